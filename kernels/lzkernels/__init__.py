@@ -1,0 +1,1 @@
+"""Numba kernels behind lzrisk: arrays in, arrays out. Private to lzrisk."""

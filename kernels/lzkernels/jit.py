@@ -1,0 +1,110 @@
+"""All JIT policy: compiler flags and the disk cache."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, codegen
+from numba.misc.appdirs import user_cache_dir
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fusing a * b + c is the only liberty taken: any other fast-math flag breaks NaN checks.
+FLOAT_FLAGS = ("contract",)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PACKAGE = Path(__file__).parent
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point on first use. It releases the GIL and is cached on disk."""
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT and _cache_folder() is not None:
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into its callers. It counts no references, so it cannot allocate."""
+    return _private(function, forceinline=True)
+
+
+def helper(function: Function) -> Function:
+    """Like `inline`, for code that is too long to repeat at each call."""
+    return _private(function)
+
+
+def _private(function: Function, **extra: bool) -> Function:
+    options = {**_OPTIONS, **extra, "_nrt": False, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
+@functools.cache
+def _fingerprint() -> str:
+    """Numba's own key misses edits to a callee in another file, so hash every source."""
+    config: Any = numba.config
+    features = config.CPU_FEATURES or codegen.get_host_cpu_features()
+    target = (numba.__version__, config.CPU_NAME, features, config.BOUNDSCHECK)
+    digest = hashlib.sha256(repr(target).encode())
+    for source in sorted(_PACKAGE.glob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    """The first usable folder. With none, every process compiles for itself."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    parents = [chosen] if chosen else [_PACKAGE / "__pycache__", user_cache_dir("lzrisk")]
+    for parent in parents:
+        folder = Path(parent) / f"kernels-{_fingerprint()}"
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return str(folder)
+    return None
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._line = function.__code__.co_firstlineno
+
+    @classmethod
+    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_Locator":
+        return cls(py_func)
+
+    def get_cache_path(self) -> str:
+        return str(_cache_folder())
+
+    def get_source_stamp(self) -> str:
+        return _fingerprint()
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+class _Store(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):
+    """A cache is only a saving: a damaged file or a full disk must not stop a run."""
+
+    _impl_class = _Store
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)

@@ -1,0 +1,54 @@
+"""Tables over rate periods: each one's growth factor, and the variance of its logarithm."""
+
+import numpy as np
+
+from lzkernels.arrays import Codes, Floats
+from lzkernels.jit import kernel
+from lzkernels.threads import run
+
+
+def ratios(table: Floats, top: Codes, bottom: Codes) -> Floats:
+    """table[:, top] / table[:, bottom]."""
+    out = np.empty((len(table), len(top)))
+    run(_ratios, len(top), [table, top, bottom], [out], grain=1 + 32768 // len(table))
+    return out
+
+
+@kernel
+def _ratios(lo: int, hi: int, table: Floats, top: Codes, bottom: Codes, out: Floats) -> None:
+    for point in range(len(table)):
+        for k in range(lo, hi):
+            out[point, k] = table[point, np.uint32(top[k])] / table[point, np.uint32(bottom[k])]
+
+
+def quadratic_forms(loadings: Floats, covariance: Floats, loading: Codes, expiry: Codes) -> Floats:
+    """Gᵀ y G for each pair of a loading and an expiry, as (points, pairs).
+
+    `loadings` is (states, points, n); `covariance` holds lower triangles, (entries, points, n).
+    """
+    out = np.empty((covariance.shape[1], len(loading)))
+    inputs = [loadings, covariance, loading, expiry]
+    run(_quadratic_forms, len(loading), inputs, [out], grain=1 + 16384 // len(out))
+    return out
+
+
+@kernel
+def _quadratic_forms(
+    lo: int, hi: int, loadings: Floats, covariance: Floats, loading: Codes, expiry: Codes,
+    out: Floats,
+) -> None:  # fmt: skip
+    for point in range(len(out)):
+        shared = min(point, loadings.shape[1] - 1)
+        out[point, lo:hi] = 0.0
+        entry = 0
+        for i in range(len(loadings)):
+            for j in range(i + 1):
+                left, right, y = loadings[i, shared], loadings[j, shared], covariance[entry, point]
+                twice = 1.0 if i == j else 2.0
+                for k in range(lo, hi):
+                    g = np.uint32(loading[k])
+                    out[point, k] += twice * left[g] * right[g] * y[np.uint32(expiry[k])]
+                entry += 1
+        for k in range(lo, hi):
+            if out[point, k] < 0.0:  # rounding, where y is singular
+                out[point, k] = 0.0
