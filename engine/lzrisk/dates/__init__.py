@@ -1,0 +1,1 @@
+"""Calendars, day counts, schedules and index conventions, on arrays of days."""

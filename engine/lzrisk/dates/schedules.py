@@ -1,0 +1,77 @@
+"""The accrual periods of many legs at once."""
+
+import dataclasses
+import enum
+from typing import NamedTuple
+
+import numpy as np
+
+from lzkernels.arrays import Codes, Flags
+from lzrisk.columnar import Columnar, offsets_of
+from lzrisk.dates.calendars import Calendars, Roll
+from lzrisk.dates.months import MONTH_END, MONTH_OF, day_in
+
+ONCE = 12_000  # months: a step so long that the leg has one period
+
+
+class Stub(enum.IntEnum):
+    SHORT_FIRST = 0
+    LONG_FIRST = 1
+    SHORT_LAST = 2
+    LONG_LAST = 3
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ScheduleRules(Columnar):
+    months: Codes
+    stub: Codes
+    calendar: Codes
+    roll: Codes
+    end_of_month: Flags
+
+
+class Schedules(NamedTuple):
+    """Periods in order of leg, then of time. None is empty."""
+
+    leg: Codes
+    start: Codes
+    end: Codes
+
+
+def schedules(start: Codes, end: Codes, rules: ScheduleRules, calendars: Calendars) -> Schedules:
+    """From unadjusted first and last days. Dates roll from the end that has no stub."""
+    backward = rules.stub <= Stub.LONG_FIRST
+    anchor, far = np.where(backward, end, start), np.where(backward, start, end)
+    direction = np.where(backward, -1, 1).astype(np.int32)
+    day = calendars.roll_day(rules.calendar, anchor, rules.end_of_month)
+    ends = calendars.place(rules.calendar, rules.roll)
+    # A month end stays in its month, whatever the rule.
+    sticks = rules.end_of_month & (day == MONTH_END) & (rules.roll == Roll.FOLLOWING)
+    inside = calendars.place(rules.calendar, np.where(sticks, Roll.MODIFIED_FOLLOWING, rules.roll))
+
+    def rolled(steps: Codes) -> Codes:
+        return day_in(MONTH_OF[anchor] + direction * steps * rules.months, day)
+
+    def short_of_far_end(steps: Codes) -> Codes:
+        adjusted = calendars.adjust_at(inside, rolled(steps))
+        return direction * (calendars.adjust_at(ends, far) - adjusted)
+
+    inner = (MONTH_OF[end] - MONTH_OF[start]) // rules.months  # dates between the two ends
+    inner -= (inner > 0) & (direction * (far - rolled(inner)) <= 0)
+    inner -= (inner > 0) & (short_of_far_end(inner) <= 0)  # a stub that adjusts to no days
+    long = (rules.stub == Stub.LONG_FIRST) | (rules.stub == Stub.LONG_LAST)
+    inner -= (inner > 0) & long & (short_of_far_end(inner + 1) != 0)
+
+    counts = inner + 1
+    offsets = offsets_of(counts)
+    first_month = MONTH_OF[anchor] + np.where(backward, -inner, 1) * rules.months
+    base = (first_month - offsets[:-1] * rules.months).astype(np.int64)
+    months = np.repeat(base, counts) + np.arange(offsets[-1]) * np.repeat(rules.months, counts)
+    last = calendars.adjust_at(np.repeat(inside, counts), day_in(months, np.repeat(day, counts)))
+    last[offsets[1:] - 1] = calendars.adjust_at(ends, end)
+    first = np.roll(last, 1)
+    first[offsets[:-1]] = calendars.adjust_at(ends, start)
+    leg = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    if (empty := last <= first).any():
+        return Schedules(leg[~empty], first[~empty], last[~empty])
+    return Schedules(leg, first, last)

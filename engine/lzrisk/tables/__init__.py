@@ -1,0 +1,1 @@
+"""Tables in and out: files, frames, headers and cells."""

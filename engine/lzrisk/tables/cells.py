@@ -1,0 +1,72 @@
+"""A column's cells as text, whatever type they arrived in."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lzkernels.arrays import Codes, Flags, Floats
+
+# Spreadsheet errors such as #N/A are left out on purpose: they are failures, not blanks.
+_BLANKS = pa.array(["", "-", "na", "n/a", "nan", "nat", "null", "<na>", "\\n"])
+_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
+
+
+def single_array(column: pa.ChunkedArray) -> pa.Array:
+    """One plain array: no chunks, dictionary or string view."""
+    if pa.types.is_dictionary(column.type):
+        values = column.type.value_type
+        chunks = [
+            single_array(pa.chunked_array([chunk.dictionary], values)).take(chunk.indices)
+            for chunk in column.chunks
+        ]
+        return pa.concat_arrays(chunks) if chunks else pa.array([], pa.large_string())
+    if is_text(column.type):
+        column = column.cast(pa.large_string())
+    return column.combine_chunks()
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def is_numeric(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
+
+
+def is_dated(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
+
+
+def as_text(cells: pa.Array) -> pa.Array:
+    """Every cell as a string, as near as can be to how it was typed; NaN becomes null."""
+    if pa.types.is_floating(cells.type):
+        cells = pc.if_else(pc.is_nan(cells), None, cells)
+    try:
+        if pa.types.is_list(cells.type) or pa.types.is_large_list(cells.type):
+            cells = pc.binary_join(cells.cast(pa.list_(pa.string())), "|")
+        return cells.cast(pa.large_string())
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        shown = [None if cell is None else str(cell) for cell in cells.to_pylist()]
+        return pa.array(shown, pa.large_string())
+
+
+def distinct_text(cells: pa.Array) -> tuple[Codes, pa.Array]:
+    """Each cell's code, and the distinct texts: trimmed, in lower case, and '' for a blank."""
+    if not is_text(cells.type):
+        cells = as_text(cells)
+    encoded = cells.dictionary_encode(null_encoding="encode")
+    texts = pc.utf8_lower(pc.utf8_trim(encoded.dictionary.fill_null(""), _PADDING))
+    texts = pc.utf8_ltrim(texts, "'")  # a spreadsheet's mark for "keep as text"
+    return encoded.indices.to_numpy(), pc.if_else(pc.is_in(texts, _BLANKS), "", texts)
+
+
+def flags(mask: pa.Array) -> Flags:
+    values: Flags = mask.fill_null(False).to_numpy(zero_copy_only=False)
+    return values
+
+
+def doubles(numbers: pa.Array) -> Floats:
+    """Null becomes NaN."""
+    if numbers.type == pa.float32():  # so that 0.04 stays 0.04
+        numbers = numbers.cast(pa.string())
+    values: Floats = numbers.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return values

@@ -1,0 +1,149 @@
+"""Tables from files and to files, by extension."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lzrisk.errors import InputError
+from lzrisk.tables import cells
+from lzrisk.tables.delimited import read_delimited
+from lzrisk.tables.frames import to_arrow
+from lzrisk.tables.sheet import ReadOptions, Schema, Sheet
+
+_FORMATS = {
+    **dict.fromkeys((".csv", ".tsv", ".txt"), "csv"),
+    **dict.fromkeys((".parquet", ".pq"), "parquet"),
+    **dict.fromkeys((".arrow", ".feather", ".ipc"), "arrow"),
+    ".xlsx": "xlsx",
+}
+_READ_ONLY_FORMATS = dict.fromkeys((".xlsm", ".xlsb", ".xls", ".ods"), "xlsx")
+# What a spreadsheet would run, unless the cell is a number such as -5 or +2.5%.
+_FORMULA = r"^\s*[=+@-]|^[\t\r]"
+_NUMBER = r"^[+-]([\d.,]+([eE][+-]?\d+)?%?)?$"
+
+
+def load_sheet(table: Any, schema: Schema, options: ReadOptions) -> Sheet:
+    """From a file name or from any in-memory table."""
+    if isinstance(table, Sheet):
+        return table
+    if not isinstance(table, str | os.PathLike):
+        return Sheet(to_arrow(table, schema.kind), schema.kind, options)
+    path = Path(table)
+    with reading(path):
+        if path.is_dir() and path.suffix.lower() != ".parquet":
+            raise InputError(f"{path}: this is a folder, not a table")
+        match _format(path, _FORMATS | _READ_ONLY_FORMATS):
+            case "csv":
+                return read_delimited(path, schema, options)
+            case "xlsx":
+                from lzrisk.tables.workbooks import read_workbook
+
+                return read_workbook(path, schema, options)
+            case binary:
+                return Sheet(_read_binary(path, binary), str(path), options)
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turns the system's and Arrow's errors into one line that names the file."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path}: cannot be read: {_reason(error)}") from None
+
+
+def check_destination(path: Path) -> None:
+    """Refuse before the work, not after it."""
+    _format(path, _FORMATS)
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder; name a file")
+
+
+def write_table(table: pa.Table, path: Path) -> None:
+    kind = _format(path, _FORMATS)
+    with replacing(path) as draft:
+        if kind == "csv":
+            _write_csv(table, draft, "\t" if path.suffix.lower() == ".tsv" else ",")
+        elif kind == "parquet":
+            import pyarrow.parquet
+
+            texts = [field.name for field in table.schema if cells.is_text(field.type)]
+            repeating = [name for name in texts if name != "trade_id"]
+            pyarrow.parquet.write_table(table, draft, use_dictionary=repeating)
+        elif kind == "arrow":
+            with pa.ipc.new_file(draft, table.schema) as writer:
+                writer.write_table(table.unify_dictionaries())
+        else:
+            from lzrisk.tables.workbooks import write_workbook
+
+            write_workbook(table, draft, str(path))
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A name to write to; it becomes `path` only once the block has succeeded."""
+    draft = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(path)
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path}: cannot be written: {_reason(error)}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def _format(path: Path, formats: dict[str, str]) -> str:
+    if path.suffix.lower() not in formats:
+        raise InputError(f"{path}: a table's name must end in .csv, .parquet, .arrow or .xlsx")
+    return formats[path.suffix.lower()]
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno).lower()
+    return " ".join(str(error).split())[:200]
+
+
+def _read_binary(path: Path, kind: str) -> pa.Table:
+    if kind == "parquet":
+        import pyarrow.parquet
+
+        if path.is_dir():
+            return pyarrow.parquet.read_table(path)
+        with pyarrow.parquet.ParquetFile(path) as parquet:
+            return parquet.read()
+    with pa.OSFile(str(path)) as stream:
+        is_file = stream.read(6) == b"ARROW1"
+        stream.seek(0)
+        return (pa.ipc.open_file if is_file else pa.ipc.open_stream)(stream).read_all()
+
+
+def _write_csv(table: pa.Table, path: Path, delimiter: str) -> None:
+    import pyarrow.csv
+
+    columns = [_for_csv(cells.single_array(column)) for column in table.columns]
+    names = _for_csv(pa.array(table.column_names, pa.string())).to_pylist()
+    options = pyarrow.csv.WriteOptions(delimiter=delimiter)
+    pyarrow.csv.write_csv(pa.Table.from_arrays(columns, names), path, options)
+
+
+def _for_csv(column: pa.Array) -> pa.Array:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    if cells.is_numeric(column.type) or cells.is_dated(column.type):
+        return column
+    texts = cells.as_text(column)
+    risky = pc.match_substring_regex(texts, _FORMULA)
+    if not pc.any(risky).as_py():
+        return texts
+    risky = pc.and_not(risky, pc.match_substring_regex(texts, _NUMBER))
+    return pc.if_else(risky, pc.utf8_replace_slice(texts, 0, 0, "'"), texts)

@@ -1,0 +1,87 @@
+"""In-memory tables of any library, to Arrow and back."""
+
+import dataclasses
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from lzrisk.errors import InputError
+
+
+def is_pandas(table: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(table, pandas.DataFrame)
+
+
+def to_arrow(table: Any, source: str) -> pa.Table:
+    """From pandas, a mapping of columns, or anything with `__arrow_c_stream__`."""
+    if isinstance(table, pa.Table):
+        return table
+    if is_pandas(table) or isinstance(table, Mapping):
+        names = [str(name) for name in table]
+        try:
+            return pa.Table.from_arrays([_column(cells) for _, cells in table.items()], names)
+        except (pa.ArrowInvalid, TypeError) as error:
+            raise InputError(f"{source}: the columns do not make a table: {error}") from None
+    if hasattr(table, "__arrow_c_stream__"):
+        return pa.table(table)
+    raise InputError(
+        f"{source} must be a file name, a DataFrame, an Arrow table or a mapping of columns,"
+        f" not {type(table).__name__}"
+    )
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class OutputShape:
+    """How results go back: Arrow for Arrow-like input, and pandas for anything else."""
+
+    arrow: bool
+    own_columns: Any = None  # a DataFrame's index and passed-through columns
+
+    @classmethod
+    def of(cls, table: Any, passed_through: list[int]) -> "OutputShape":
+        if is_pandas(table):
+            return cls(False, table.iloc[:, passed_through].copy())
+        return cls(hasattr(table, "__arrow_c_stream__"))
+
+    def table(self, table: pa.Table) -> Any:
+        return table if self.arrow else table.to_pandas()
+
+    def by_row(self, table: pa.Table) -> Any:
+        """For a table with the input's rows, and its passed-through columns last."""
+        if self.own_columns is None:
+            return self.table(table)
+        # They go back untouched, whatever Arrow would have made of them.
+        ours = table.num_columns - self.own_columns.shape[1]
+        frame = table.select(range(ours)).to_pandas().set_axis(self.own_columns.index)
+        for position, name in enumerate(table.column_names[ours:]):
+            frame[name] = self.own_columns.iloc[:, position].array
+        return frame
+
+
+def _column(cells: Any) -> pa.Array:
+    if isinstance(cells, pa.Array | pa.ChunkedArray):
+        return cells
+    try:
+        column = pa.array(cells, from_pandas=True)
+        # Arrow would take a number among dates for a count of days since 1970.
+        if not (pa.types.is_temporal(column.type) and _holds_numbers(cells)):
+            return column
+    except (pa.ArrowException, OverflowError, TypeError):
+        pass
+    import pandas as pd
+
+    mixed = pd.Series(cells, dtype=object)
+    return pa.array(mixed.map(_spell, na_action="ignore"), pa.large_string(), from_pandas=True)
+
+
+def _holds_numbers(cells: Any) -> bool:
+    from pandas.api.types import infer_dtype
+
+    return str(infer_dtype(cells, skipna=True)).startswith("mixed")
+
+
+def _spell(cell: object) -> str:
+    return "|".join(map(str, cell)) if isinstance(cell, list | tuple) else str(cell)

@@ -1,0 +1,171 @@
+"""Numbers as people type them: 1,000,000 or 1.000.000, (2.5m), 4%, 25bp."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lzkernels.arrays import Flags, Floats
+from lzrisk.columnar import Columnar
+from lzrisk.tables import cells
+from lzrisk.tables.columns import Columns
+
+# Suffixes, and their powers of ten.
+RATE_UNITS = {"%": -2, "pct": -2, "bp": -4, "bps": -4}
+AMOUNT_UNITS = {"k": 3, "m": 6, "mm": 6, "mn": 6, "mio": 6, "mln": 6, "million": 6, "b": 9, "bn": 9}
+NO_UNITS: Mapping[str, int] = {}
+
+_MONEY = r"(?:[$€£¥] ?)?"
+_SHAPE = (
+    rf"^{_MONEY}(?P<open>\(?) ?(?P<sign>[+-]?) ?{_MONEY}(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)"
+    rf"(?:e(?P<exponent>[+-]?\d{{1,3}}))? ?(?P<unit>[a-z%]*) ?{_MONEY}(?P<close>\)?)"
+    r"(?P<late_unit>%?)(?P<late_sign>-?)$"
+)
+# Thousands are in threes, or in the Indian twos before a last three.
+_WITH_POINT = r"^(?:\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?$"
+_WITH_COMMA = r"^(?:\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,\d*)?$"
+_EITHER = r"^[1-9]\d{0,2}[.,]\d{3}$"
+_LOOKALIKES = {"[\u2212\u2012\u2013]": "-", "[\u00a0\u202f\u2009]": " ", "\u2019": "'"}
+_AMBIGUOUS = "is ambiguous: is that a decimal mark or a thousands mark? Give --decimal . or ,"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Numbers(Columnar):
+    value: Floats  # NaN where blank or bad
+    bare: Flags  # written with no unit, in the cell or in the header
+
+
+class NumberReader:
+    """Reads the numeric columns of one sheet, which share a decimal mark."""
+
+    def __init__(self, columns: Columns, numeric: Sequence[str]) -> None:
+        self.columns, self._numeric = columns, numeric
+
+    def read(self, name: str, units: Mapping[str, int] = NO_UNITS) -> Numbers:
+        """A whole column; a cell that is not a finite number fails its row."""
+        columns = self.columns
+        if cells.is_numeric(columns.cells(name).type) and columns.unit(name) is None:
+            value = cells.doubles(columns.cells(name))
+            columns.problems.add(np.isinf(value), name, "is not a finite number")
+            return Numbers(np.where(np.isinf(value), np.nan, value), np.ones(len(value), np.bool_))
+        codes, texts = columns.distinct(name)
+        numbers, causes = self.parse(name, texts, units)
+        columns.reject_texts(name, codes, causes)
+        return numbers[codes]
+
+    def rates(self, name: str) -> Floats:
+        numbers = self.read(name, RATE_UNITS)
+        refuse_percentages(self.columns, name, numbers)
+        return numbers.value
+
+    def parse(
+        self, name: str, texts: pa.Array, units: Mapping[str, int]
+    ) -> tuple[Numbers, np.typing.NDArray[np.object_]]:
+        """Texts from a column, and for each None or why it is no number."""
+        blank, header_unit = pc.equal(texts, ""), self.columns.unit(name)
+        causes = np.full(len(texts), None, object)
+        value = None
+        if header_unit is None and self._mark == ".":
+            value = _cast_or_none(pc.if_else(blank, None, texts))
+        if value is None:
+            value, bare, ambiguous = self._parse_in_full(texts, units, header_unit)
+        else:
+            bare, ambiguous = np.ones(len(texts), np.bool_), np.zeros(len(texts), np.bool_)
+        causes[~np.isfinite(value) & ~cells.flags(blank)] = "is not a finite number"
+        causes[ambiguous] = _AMBIGUOUS
+        return Numbers(np.where(np.isfinite(value) & ~ambiguous, value, np.nan), bare), causes
+
+    def _parse_in_full(
+        self, texts: pa.Array, units: Mapping[str, int], header_unit: str | None
+    ) -> tuple[Floats, Flags, Flags]:
+        part = _split(texts)
+        digits, mark = part["digits"], self._mark
+        either = _matches(digits, _EITHER)
+        point = _matches(digits, _WITH_POINT) & ~(either & (mark == ","))
+        comma = _matches(digits, _WITH_COMMA) & ~point
+        if self.columns.sheet.options.decimal is not None:
+            point &= (mark == ".") | _matches(digits, _WITH_COMMA)
+            comma &= mark == ","
+        plain = pc.if_else(
+            point,
+            pc.replace_substring_regex(digits, "[,' ]", ""),
+            pc.replace_substring(pc.replace_substring_regex(digits, "[.' ]", ""), ",", "."),
+        )
+
+        unit = pc.binary_join_element_wise(part["unit"], part["late_unit"], "")
+        powers = {**units, "": units.get(header_unit, np.nan) if header_unit else 0}
+        place = pc.index_in(unit, pa.array(list(powers)))
+        power = cells.doubles(pa.array(list(powers.values()), pa.float64()).take(place))
+        power = power + cells.doubles(
+            pc.if_else(pc.equal(part["exponent"], ""), "0", part["exponent"])
+        )
+
+        opened, closed, late, signed = (
+            cells.flags(pc.not_equal(part[piece], ""))
+            for piece in ("open", "close", "late_sign", "sign")
+        )
+        one_sign = opened.astype(int) + late + signed <= 1
+        valid = (point | comma) & np.isfinite(power) & (opened == closed) & one_sign
+        # Shifting the exponent in the text makes 4.1% the very same double as 0.041.
+        exponent = pa.array(np.where(valid, power, 0).astype(np.int64)).cast(pa.string())
+        size = pc.if_else(valid, pc.binary_join_element_wise(plain, exponent, "e"), None)
+        negative = opened | late | cells.flags(pc.equal(part["sign"], "-"))
+        bare = cells.flags(pc.equal(unit, "")) & (header_unit is None)
+        value = cells.doubles(size) * np.where(negative, -1.0, 1.0)
+        return value, bare, valid & either & (mark is None)
+
+    @functools.cached_property
+    def _mark(self) -> str | None:
+        """The decimal mark, from the cells that can be read only one way; None if in doubt."""
+        sheet = self.columns.sheet
+        if sheet.options.decimal is not None:
+            return sheet.options.decimal
+        texts = [
+            self.columns.distinct(name)[1]
+            for name in self._numeric
+            if cells.is_text(self.columns.cells(name).type)
+        ]
+        any_comma = any(pc.any(pc.match_substring(column, ",")).as_py() for column in texts)
+        if not any_comma and sheet.delimiter != ";":
+            return "."
+        marks = set()
+        for column in texts:
+            digits = _split(pc.replace_substring_regex(column, "^atm", ""))["digits"]
+            point, comma = _matches(digits, _WITH_POINT), _matches(digits, _WITH_COMMA)
+            marks |= {"."} if (point & ~comma).any() else set()
+            marks |= {","} if (comma & ~point).any() else set()
+        if len(marks) == 1:
+            return marks.pop()
+        usual = sheet.delimiter == "," or (not marks and sheet.delimiter != ";")
+        return "." if usual else None
+
+
+def refuse_percentages(columns: Columns, name: str, rates: Numbers) -> None:
+    large = np.abs(rates.value) > 1.0
+    cause = "is above 1, so probably in percent; write 4.5% or 0.045 for 4.5 percent"
+    columns.problems.add(large & rates.bare, name, cause)
+    columns.problems.add(np.abs(rates.value) > 10.0, name, "is beyond the limit of 1000%")
+
+
+def _cast_or_none(texts: pa.Array) -> Floats | None:
+    try:
+        cells.doubles(texts[:64])  # a failing cast is slow, so fail early if it can be done
+        return cells.doubles(texts)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _split(texts: pa.Array) -> dict[str, pa.Array]:
+    texts = texts.cast(pa.string())
+    if not pc.all(pc.string_is_ascii(texts)).as_py():
+        for lookalike, plain in _LOOKALIKES.items():
+            texts = pc.replace_substring_regex(texts, lookalike, plain)
+    found = pc.extract_regex(texts, _SHAPE)
+    return dict(zip((field.name for field in found.type), found.flatten(), strict=True))
+
+
+def _matches(texts: pa.Array, pattern: str) -> Flags:
+    return cells.flags(pc.match_substring_regex(texts, pattern))

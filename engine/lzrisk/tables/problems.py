@@ -1,0 +1,45 @@
+"""Why rows failed. A row keeps the first problem found, which is the nearest to the cause."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lzkernels.arrays import Flags, Ints
+
+
+class Problem(NamedTuple):
+    rows: Ints
+    column: str | None
+    causes: NDArray[Any]  # one for each row; each reads on from the cell's value
+
+
+class Problems:
+    def __init__(self, count: int) -> None:
+        self.failed: Flags = np.zeros(count, np.bool_)
+        self.found: list[Problem] = []
+
+    def add(
+        self, rows: NDArray[Any], column: str | None, cause: str | Sequence[str] | NDArray[Any]
+    ) -> None:
+        """Fail the rows of a mask or of a list of positions, with one cause or one for each."""
+        rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
+        if not len(rows):
+            return
+        causes = np.broadcast_to(np.asarray(cause, dtype=object), rows.shape)
+        rows, first = np.unique(rows, return_index=True)
+        fresh = ~self.failed[rows]
+        if fresh.any():
+            self.failed[rows] = True
+            self.found.append(Problem(rows[fresh], column, causes[first[fresh]]))
+
+    def include(self, other: "Problems", rows: Ints | None = None) -> None:
+        """Take over the problems of a subset, whose row k is our rows[k]."""
+        for found in other.found:
+            self.add(found.rows if rows is None else rows[found.rows], found.column, found.causes)
+
+    def copy(self) -> "Problems":
+        twin = Problems(0)
+        twin.failed, twin.found = self.failed.copy(), list(self.found)
+        return twin

@@ -1,0 +1,43 @@
+"""Reads TOML files, and refuses keys that nothing would use."""
+
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from lzrisk.errors import InputError, suggestion
+from lzrisk.tables.delimited import to_utf8
+from lzrisk.tables.files import reading
+
+Value = TypeVar("Value")
+
+_KINDS = {
+    str: "text in quotes",
+    dict: "a table",
+    list: "a list",
+    int: "a whole number",
+    bool: "true or false",
+}
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    with reading(path):
+        text = to_utf8(path.read_bytes(), str(path)).decode()
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def check_keys(settings: Mapping[str, Any], known: Collection[str], where: str) -> None:
+    for key in settings:
+        if key not in known:
+            raise InputError(f"{where}: the key {key!r} is unknown; {suggestion(key, known)}")
+
+
+def setting(settings: Mapping[str, Any], key: str, kind: type[Value], where: str) -> Value | None:
+    """An optional setting of a given type."""
+    value = settings.get(key)
+    if value is not None and type(value) is not kind:
+        raise InputError(f"{where}: {key} is {value!r}; it must be {_KINDS[kind]}")
+    return value
