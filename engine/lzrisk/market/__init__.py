@@ -1,0 +1,1 @@
+"""Markets: immutable curves, fixings, exchange rates and conventions."""

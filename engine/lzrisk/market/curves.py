@@ -1,0 +1,136 @@
+"""A discount curve: pillars and a scheme between them."""
+
+import dataclasses
+import functools
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lzkernels.arrays import Floats, Ints
+from lzkernels.curves import discount_factors
+from lzrisk.errors import InputError
+from lzrisk.market.interpolation import SCHEMES
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_COMPLEX_STEP = 1e-40  # a derivative by complex step has no truncation and no cancellation
+_BAND = 4  # pillars that one piece of a local scheme depends on
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Curve:
+    """`times` are positive and rising, in years; `zero_rates` are continuously compounded."""
+
+    times: Floats
+    zero_rates: Floats
+    interpolation: str = "log_linear"
+    labels: tuple[str, ...] = ()  # the pillars as the user named them
+
+    def __post_init__(self) -> None:
+        for name in ("times", "zero_rates"):
+            values = np.array(getattr(self, name), dtype=np.float64)
+            values.flags.writeable = False
+            object.__setattr__(self, name, values)
+        if not self.labels:
+            object.__setattr__(self, "labels", tuple(f"{time:g}" for time in self.times))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Curve, (self.times, self.zero_rates, self.interpolation, self.labels)
+
+    def discount(self, t: ArrayLike) -> Floats:
+        return self.discount_at(_future_times(t))[()]
+
+    def zero_rate(self, t: ArrayLike) -> Floats:
+        """Continuously compounded; at zero, the short rate."""
+        t = _future_times(t)
+        piece, x = self._locate(t)
+        c0, c1, c2, c3 = np.moveaxis(self._pieces[1][piece], -1, 0)
+        log = c0 + x * (c1 + x * (c2 + x * c3))
+        rates: Floats = np.where(t > 0.0, -log / np.where(t > 0.0, t, 1.0), -c1)
+        return rates[()]
+
+    def forward_rate(self, t: ArrayLike) -> Floats:
+        """Instantaneous; where it jumps, the value just after."""
+        piece, x = self._locate(_future_times(t))
+        _, c1, c2, c3 = np.moveaxis(self._pieces[1][piece], -1, 0)
+        return np.asarray(-(c1 + x * (2.0 * c2 + 3.0 * x * c3)))[()]
+
+    def shifted(self, shifts: ArrayLike) -> Self:
+        """With `shifts`, one for all or one for each pillar, added to the zero rates."""
+        return dataclasses.replace(self, zero_rates=self.zero_rates + np.asarray(shifts))
+
+    def discount_at(self, times: Floats) -> Floats:
+        """`discount` for times already known to be good."""
+        return discount_factors(*self._pieces, times)
+
+    @property
+    def variables(self) -> Floats | None:
+        """d variable / d zero rate, for `log_gradient`; None if its variables are the zero rates.
+
+        A spline moves everywhere with every pillar, but is still local in its own coefficients.
+        """
+        if self.interpolation != "cubic":
+            return None
+        return self._piece_gradients.reshape(-1, len(self.times))
+
+    def log_gradient(self, times: Floats) -> "csr_array":
+        """d ln discount / d variable at each time, as a sparse matrix."""
+        from scipy.sparse import csr_array
+
+        piece, x = self._locate(times)
+        if self.variables is not None:
+            first, size = 4 * piece, len(self.variables)
+            weights = np.stack([np.ones_like(x), x, x * x, x * x * x], axis=1)
+        else:
+            size, (starts, banded) = len(self.times), self._bands
+            first, weights = starts[piece], banded[-1].take(piece, axis=0)
+            for coefficients in banded[-2::-1]:
+                weights = weights * x[:, None] + coefficients.take(piece, axis=0)
+        width = weights.shape[1]
+        columns = (first[:, None] + np.arange(width)).astype(np.int32)
+        offsets = np.arange(0, weights.size + 1, width, dtype=np.int32)
+        return csr_array((weights.reshape(-1), columns.reshape(-1), offsets), (len(times), size))
+
+    def _locate(self, t: Floats) -> tuple[Ints, Floats]:
+        knots = self._pieces[0]
+        piece = np.searchsorted(knots, t, side="right") - 1
+        return piece, t - knots[piece]
+
+    def _interpolate(self, zero_rates: Any) -> tuple[Any, Any]:
+        logs = np.insert(-zero_rates * self.times, 0, 0.0, axis=-1)
+        return SCHEMES[self.interpolation](np.insert(self.times, 0, 0.0), logs)
+
+    @functools.cached_property
+    def _pieces(self) -> tuple[Floats, Floats]:
+        knots, cubics = self._interpolate(self.zero_rates)
+        return knots, np.ascontiguousarray(cubics)
+
+    @functools.cached_property
+    def _piece_gradients(self) -> Floats:
+        """d coefficient / d zero rate at a fixed time, as (pieces, powers, pillars)."""
+        steps = 1j * _COMPLEX_STEP * np.eye(len(self.times))
+        knots, cubics = self._interpolate(self.zero_rates + steps)
+        gradients: Floats = cubics.imag / _COMPLEX_STEP
+        slopes = self._pieces[1][:, 1:] * [1.0, 2.0, 3.0]
+        gradients[..., :3] -= knots.imag[..., None] / _COMPLEX_STEP * slopes  # knots move too
+        return np.ascontiguousarray(np.moveaxis(gradients, 0, -1))
+
+    @functools.cached_property
+    def _bands(self) -> tuple[Ints, Floats]:
+        """Each piece's first pillar, and its gradients from there on, as (powers, pieces, band)."""
+        gradients, pillars = self._piece_gradients, len(self.times)
+        linear = self.interpolation == "log_linear"
+        width = min(2 if linear else _BAND, pillars)
+        starts = np.minimum((gradients != 0.0).any(axis=1).argmax(axis=1), pillars - width)
+        columns = starts[:, None, None] + np.arange(width)
+        banded = np.moveaxis(np.take_along_axis(gradients, columns, axis=2), 1, 0)
+        return starts, np.ascontiguousarray(banded[:2] if linear else banded)
+
+
+def _future_times(t: ArrayLike) -> Floats:
+    times = np.asarray(t, dtype=np.float64)
+    if times.size and not (times.min() >= 0.0 and times.max() < np.inf):
+        raise InputError("a curve is defined for finite times from zero on")
+    return times

@@ -1,0 +1,1 @@
+"""Models: immutable values that give the pricers loadings and covariances."""
