@@ -1,0 +1,198 @@
+"""Reads a table of curve quotes as a book of trades, each struck at its quote."""
+
+import dataclasses
+import enum
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lzkernels.arrays import Flags, Floats, Ints
+from lzrisk.dates.calendars import Calendars
+from lzrisk.days import INSTANT, date_of
+from lzrisk.errors import InputError
+from lzrisk.market.market import Market
+from lzrisk.names import spelt
+from lzrisk.portfolio import schema
+from lzrisk.portfolio.compiler import Compiler, check_curves
+from lzrisk.portfolio.primitives import Part
+from lzrisk.portfolio.reading import Book, read_book
+from lzrisk.portfolio.schema import Product
+from lzrisk.portfolio.terms import NONE
+from lzrisk.tables import cells
+from lzrisk.tables.columns import Columns
+from lzrisk.tables.numbers import NumberReader
+from lzrisk.tables.sheet import Schema, Sheet
+
+MAX_QUOTES = 500
+
+
+class Instrument(enum.IntEnum):
+    DEPOSIT = 0
+    FRA = 1
+    FUTURE = 2
+    SWAP = 3
+    BOND = 4
+
+
+_INSTRUMENTS = spelt({
+    Instrument.DEPOSIT: "deposit depo cash",
+    Instrument.FRA: "fra",
+    Instrument.FUTURE: "future futures",
+    Instrument.SWAP: "swap irs basis_swap ois",
+    Instrument.BOND: "bond par_bond par_yield par bond_yield par_bond_yield treasury",
+})  # fmt: skip
+# A bond at par is a swap at par on one curve.
+_PRODUCTS = [Product.DEPOSIT, Product.FRA, Product.FUTURE, Product.SWAP, Product.SWAP]
+_ENDS = ("end", "date", "tenor", "time")
+_SHARED = {k: v for k, v in schema.TRADES.synonyms.items() if k not in ("type", "strike", "end")}
+_AS_WRITTEN = Schema(
+    "quotes",
+    {
+        **_SHARED,
+        "instrument": ("type",),
+        "quote": (),
+        "end": ("maturity", "end_date", "maturity_date"),
+        "date": (),
+        "tenor": ("term",),
+        "time": (),
+        "convexity": ("convexity_adjustment",),
+    },
+)
+_AS_TRADES = Schema(
+    "quotes",
+    {
+        **_SHARED,
+        "type": ("instrument",),
+        "strike": ("quote",),
+        "end": (*_ENDS, *_AS_WRITTEN.synonyms["end"], "term"),
+        "convexity": _AS_WRITTEN.synonyms["convexity"],
+    },
+)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class QuoteGroup:
+    part: Part
+    plain: bool  # discounted and projected on the curve being built
+    places: Ints  # of the part's linear trades among the curve's pillars
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class CurveQuotes:
+    """One curve's quotes, in the order of their pillars. A future's quote is held as a rate."""
+
+    source: str
+    lines: Ints
+    labels: tuple[str, ...]
+    times: Floats
+    rates: Floats
+    convexity: Floats
+    groups: tuple[QuoteGroup, ...]
+
+
+def read_quotes(sheet: Sheet, index: str | None, market: Market) -> CurveQuotes:
+    """`index` gives the conventions for rows that name none."""
+    if not 0 < sheet.table.num_rows <= MAX_QUOTES:
+        raise InputError(f"{sheet.source}: a curve takes from 1 to {MAX_QUOTES} quotes")
+    trades, labels = _as_trades(Columns(sheet, _AS_WRITTEN), index, market)
+    columns = Columns(trades, _AS_TRADES)
+    book = read_book(
+        columns, market, {name: _PRODUCTS[kind] for name, kind in _INSTRUMENTS.items()}
+    )
+    convexity = np.nan_to_num(NumberReader(columns, ["strike", "convexity"]).rates("convexity"))
+    columns.problems.add(book.terms.at_the_money, "strike", "is not a quote")
+    plain = (book.shared.styles.index == NONE)[book.terms.style]
+    check_curves(book, market, ~plain)
+    columns.raise_first_problem()
+
+    times = np.zeros(columns.count)
+    compiled = [
+        (_compile(book, rows, market, times), rows is plain)
+        for rows in (plain, ~plain)
+        if rows.any()
+    ]
+    order = np.argsort(times, kind="stable")
+    for at in np.flatnonzero(np.diff(times[order]) < INSTANT):
+        cause = f"ends on the same day as row {sheet.line_numbers(order[at : at + 1])[0]}; keep one"
+        columns.problems.add(order[at + 1 : at + 2], "end", cause)
+    columns.raise_first_problem()
+    place = np.argsort(order)
+    return CurveQuotes(
+        source=sheet.source,
+        lines=sheet.line_numbers(order),
+        labels=tuple(labels[row] for row in order),
+        times=times[order],
+        rates=book.terms.strike[order],
+        convexity=convexity[order],
+        groups=tuple(
+            QuoteGroup(part, own, place[part.rows[part.linear.rows]]) for part, own in compiled
+        ),
+    )
+
+
+def _compile(book: Book, members: Flags, market: Market, times: Floats) -> Part:
+    """Also writes each quote's pillar into `times`: the last day on which it reads a curve."""
+    rows, problems = np.flatnonzero(members), book.columns.problems
+    problems.add(
+        rows[book.terms.currency[rows] != book.terms.currency[rows[0]]],
+        "index",
+        "is in another currency than the rows above",
+    )
+    compiler = Compiler(book, rows, market)
+    ledger = compiler.ledger
+    problems.include(compiler.problems, rows)
+    problems.add(rows[ledger.expired], "end", "has passed, or its rate has already fixed")
+    periods = ledger.periods[ledger.coupons.period]
+    last = np.maximum.reduce([periods.end, periods.observed_end, periods.pay])
+    np.maximum.at(times, rows[ledger.legs.trade[ledger.coupons.leg]], last)
+    return compiler.part()
+
+
+def _as_trades(columns: Columns, index: str | None, market: Market) -> tuple[Sheet, list[str]]:
+    """The same rows with a trade's columns, under the user's own headers; and their labels."""
+    columns.require("instrument")
+    columns.require("quote")
+    ends = [name for name in _ENDS if name in columns] or [columns.require(*_ENDS)]
+    kind = columns.choice("instrument", _INSTRUMENTS)
+    columns.raise_first_problem()
+
+    def texts(name: str) -> pa.Array:
+        return pc.if_else(columns.filled(name), cells.as_text(columns.cells(name)), None)
+
+    def filled_with(name: str, defaults: Any) -> pa.Array:
+        return pc.coalesce(texts(name), pa.array(defaults, pa.large_string()))
+
+    bond = kind == Instrument.BOND
+    indices = pc.if_else(bond, None, filled_with("index", [index] * columns.count))
+    swap = (kind == Instrument.SWAP) & cells.flags(indices.is_null())
+    frequency = filled_with("frequency", pc.if_else(bond, "6M", pc.if_else(swap, "1Y", None)))
+    start, end = texts("start").to_pylist(), pc.coalesce(*map(texts, ends)).to_pylist()
+    labels = [
+        " to ".join(part.strip() for part in pair if part) for pair in zip(start, end, strict=True)
+    ]
+    for row, name in enumerate(indices.to_pylist()):
+        if (
+            lead := {"on": 0, "tn": 1}.get("".join(filter(str.isalpha, end[row] or "")).lower())
+        ) is not None:
+            start[row], end[row] = _one_day_from(lead, name, market), "1D"
+
+    made = {"index": indices, "frequency": frequency, "start": start, ends[0]: end}
+    made |= {
+        "notional": np.ones(columns.count),
+        "side": pc.if_else(kind == Instrument.FUTURE, None, "payer"),
+    }
+    kept = {name: columns.cells(name) for name in columns.positions if name not in ends}
+    table = pa.table({columns.header(name): pa.array(v) for name, v in (kept | made).items()})
+    return dataclasses.replace(columns.sheet, table=table), labels
+
+
+def _one_day_from(lead: int, name: str | None, market: Market) -> str:
+    """Overnight and tom-next deposits count from today, not from spot."""
+    index = market.conventions.find_index(name or "")
+    if index is None or market.asof is None:
+        return f"{lead}D"
+    calendars = Calendars([market.conventions.joint(index.calendar)])
+    today = calendars.advance(0, np.array([market.today], np.int32), 0)
+    return str(date_of(calendars.advance(0, today, lead)[0]))

@@ -1,0 +1,1 @@
+"""Trade table → checked terms → coupons → flat arrays for the kernels."""

@@ -1,0 +1,261 @@
+"""Compiles terms into parts: coupons become flows on tabulated claims, and strips."""
+
+import functools
+
+import numpy as np
+
+from lzkernels.arrays import Codes, Flags, Floats, Ints
+from lzkernels.flow_options import Options, pricing_order
+from lzkernels.flows import Flows, collect, present_values
+from lzkernels.interning import intern
+from lzkernels.optionlets import Strips
+from lzrisk.columnar import offsets_of
+from lzrisk.market.market import Market
+from lzrisk.portfolio import schema
+from lzrisk.portfolio.dynamics import Lags, Uncertainty, ticks
+from lzrisk.portfolio.ledger import build_ledger
+from lzrisk.portfolio.periods import DISCOUNT, Periods, Role, Settlement
+from lzrisk.portfolio.primitives import Claims, FlowOptions, FlowSets, Optionlets, Part, StripSets
+from lzrisk.portfolio.projection import Curves, Projection, curves_of, tabulate
+from lzrisk.portfolio.reading import Book
+from lzrisk.portfolio.schema import Rate, among
+from lzrisk.portfolio.terms import NONE, Terms
+from lzrisk.tables.problems import Problems
+
+_PART_COUPONS = 2_500_000  # bounds a part's working memory; its tables are small beside this
+
+
+def split(book: Book) -> list[Ints]:
+    """The good rows, in parts of one currency and of like size. Threads play no part in this."""
+    terms, styles = book.terms, book.shared.styles
+    a_year = 12.0 / np.maximum(styles.months, 1) + 12.0 / np.maximum(styles.float_months, 1)
+    size = 4.0 + (terms.end - terms.start) * a_year[terms.style]
+    parts = []
+    for currency in range(NONE, len(book.shared.currencies)):
+        rows = np.flatnonzero((terms.currency == currency) & ~book.columns.problems.failed)
+        if len(rows):
+            running = np.cumsum(size[rows])
+            count = int(running[-1] // _PART_COUPONS) + 1
+            parts += np.split(
+                rows, np.searchsorted(running, running[-1] * np.arange(1, count) / count)
+            )
+    return [rows for rows in parts if len(rows)]
+
+
+def check_curves(book: Book, market: Market, rows: Flags | bool = True) -> None:
+    """Fail those of the rows that the market has no curve for."""
+    shared, terms = book.shared, book.terms
+
+    def fail(lacking: Flags, column: str, cause: str) -> None:
+        book.columns.problems.add(lacking & rows, column, cause)
+
+    for code, index in enumerate(shared.indices):
+        if market.projection_name(index.name) is None:
+            floats = ~among(terms.product, *schema.BONDS)
+            cause = f"needs a curve for {index.name}, which the market lacks"
+            fail(floats & (shared.styles.index == code)[terms.style], "index", cause)
+            fail((shared.styles.basis_index == code)[terms.style], "basis_index", cause)
+    dated = (shared.styles.index != NONE)[terms.style]
+    for code, currency in enumerate(shared.currencies):
+        if market.discount_name(currency) is None:
+            cause = (
+                f"needs a curve to discount {currency}: an overnight one, or one under [discount]"
+            )
+            fail((terms.currency == code) & dated, "index", cause)
+            fail(terms.currency == code, "currency", cause)
+    if market.discount_name(None) is None:
+        fail(
+            terms.currency == NONE, "currency", "is not allowed: the market has several currencies"
+        )
+
+
+class Compiler:
+    """One part on its way from terms to arrays. `curves` settle the at-the-money strikes."""
+
+    def __init__(
+        self, book: Book, rows: Ints, market: Market, curves: Curves | None = None
+    ) -> None:
+        self.rows, self.terms, self.shared = rows, book.terms[rows], book.shared
+        self.currency = book.currency_at(rows[0])
+        self._curves = curves or curves_of(market, self.currency)
+        self.problems = Problems(len(rows))
+        self.ledger = ledger = build_ledger(self.terms, book.shared, market, self.problems)
+        self.live = ~ledger.expired & ~self.problems.failed
+
+        legs, periods, coupons = ledger.legs, ledger.periods, ledger.coupons
+        self._in_strip = among(self.terms.product, *schema.STRIPS)[legs.trade]
+        flowing = self._used(~self._in_strip)
+        floating = self._used(~self._in_strip & legs.floats)
+        self._convex = (periods.rate == Rate.AVERAGED) | (periods.settlement == Settlement.MARGINED)
+        # On one curve, growth paid at the period's end is just a unit paid at its start.
+        telescopes = floating & (periods.index == DISCOUNT) & ~self._convex
+        self._claimed, self._optioned = floating & ~telescopes, self._used(self._in_strip)
+        claimed, optioned = periods[self._claimed], periods[self._optioned]
+        self.nodes, places = tabulate(
+            [
+                (DISCOUNT, periods.pay[flowing]),
+                (DISCOUNT, periods.start[telescopes]),
+                *Projection.requests(claimed),
+                *Projection.requests(optioned),
+            ],
+            book.shared,
+        )
+        self._claim_projection = Projection.build(claimed, places[2:5], book.shared, market)
+        self._strip_projection = Projection.build(optioned, places[5:], book.shared, market)
+
+        # Each period's two claims: one unit on its payment date, and its growth.
+        unit, grown = np.zeros((2, len(periods)), np.int32)
+        unit[flowing], grown[telescopes] = places[:2]
+        grown[self._claimed] = len(self.nodes) + np.arange(len(claimed))
+        advance = periods.settlement == Settlement.ADVANCE
+        self._unit, self._grown = np.where(advance, grown, unit), np.where(advance, unit, grown)
+        self._trade = legs.trade[coupons.leg]
+
+    def part(self) -> Part:
+        product = self.terms.product
+        optional = among(product, *schema.FLOW_OPTIONS)
+        return Part(
+            rows=self.rows,
+            currency=self.currency,
+            product=product,
+            expired=self.ledger.expired,
+            problems=self.problems,
+            nodes=self.nodes,
+            claims=self._claims,
+            linear=self._flow_sets(self.live & ~optional & ~among(product, *schema.STRIPS)),
+            options=self._flow_options(self.live & optional),
+            optionlets=self._optionlets(),
+        )
+
+    def margins(self) -> Floats:
+        """What each leg adds to its floating rate, or pays with none; the strike is not in it."""
+        legs = self.ledger.legs
+        own = (legs.role == Role.FLOATING) | (legs.role == Role.COUPON)
+        return np.where(own, self.terms.margin[legs.trade], 1.0 * (legs.role == Role.PRINCIPAL))
+
+    def _used(self, legs: Flags) -> Flags:
+        """The periods that these legs have coupons on."""
+        coupons, used = self.ledger.coupons, np.zeros(len(self.ledger.periods), np.bool_)
+        if legs.any():
+            used[coupons.period if legs.all() else coupons.period[legs[coupons.leg]]] = True
+        return used
+
+    @functools.cached_property
+    def _claims(self) -> Claims:
+        claimed, convex = self.ledger.periods[self._claimed], self._convex[self._claimed]
+        return Claims(
+            projection=self._claim_projection,
+            inverted=np.flatnonzero(claimed.settlement == Settlement.ADVANCE),
+            convex=np.flatnonzero(convex),
+            uncertainty=Uncertainty.build(claimed[convex]),
+        )
+
+    def _on_curves(self, projection: Projection) -> tuple[Floats, Floats]:
+        discounts = self.nodes.discounts(self._curves)
+        return discounts, projection.growth(discounts, self._curves)
+
+    def _flow_sets(self, members: Flags) -> FlowSets:
+        ledger, periods, terms = self.ledger, self.ledger.periods, self.terms[members]
+        picked = members[self._trade]
+        coupons, legs = ledger.coupons[picked], ledger.legs
+        leg, period = coupons.leg, coupons.period
+        owner = (np.cumsum(members, dtype=np.int32) - 1)[legs.trade][leg]
+        accrual = periods.accrual[period]
+        if legs.lump_sum.any():
+            accrual[legs.lump_sum[leg]] = 1.0
+        accrual *= legs.weight[leg] * ledger.balance[picked]
+        # accrual × rate = gearing × (growth − 1)
+        floats = np.flatnonzero(legs.floats[leg])
+        gearing = accrual[floats] / periods.observed_accrual[period[floats]]
+        amount = accrual * self.margins()[leg]
+        amount[floats] -= gearing
+        flows, annuity = collect(
+            np.concatenate([owner[floats], owner]),
+            np.concatenate([self._grown[period[floats]], self._unit[period]]),
+            np.concatenate([gearing, amount]),
+            np.concatenate([np.zeros(len(floats)), -accrual * legs.struck[leg]]),
+            len(terms),
+        )
+        strike = terms.strike
+        if terms.at_the_money.any():
+            values = self._claims.values(*self._on_curves(self._claim_projection))
+            level = present_values(flows._replace(amount=annuity), values)[0]
+            strike = _struck(terms, present_values(flows, values)[0], level)
+        flows.amount[:] -= np.repeat(strike, np.diff(flows.offsets)) * annuity
+        return FlowSets(np.flatnonzero(members), terms.notional, terms.sign, strike, flows, annuity)
+
+    def _flow_options(self, members: Flags) -> FlowOptions:
+        sets = self._flow_sets(members)
+        expiry = self.terms.expiry[members]
+        loading, lags = self._loadings(sets.flows, expiry)
+        codes, first = intern(expiry)
+        options = Options(loading, codes, pricing_order(sets.flows.offsets))
+        return FlowOptions(**vars(sets), options=options, expiries=expiry[first], lags=lags)
+
+    def _loadings(self, flows: Flows, expiry: Floats) -> tuple[Codes, Lags]:
+        """A claim's loading depends on its lag from the expiry, and on the shape of its period."""
+        claimed = self.ledger.periods[self._claimed]
+        pay = np.concatenate([*self.nodes.times, claimed.pay])
+        nothing, open_rate = np.zeros(len(self.nodes)), np.isnan(claimed.known)
+        top = np.concatenate([nothing, ticks(claimed.observed_start - claimed.pay) * open_rate])
+        bottom = np.concatenate([nothing, ticks(claimed.observed_end - claimed.pay) * open_rate])
+        lag = ticks(pay[flows.claim] - np.repeat(expiry, np.diff(flows.offsets)))
+        shape = intern(top, bottom)[0][flows.claim] if len(claimed) else None
+        loading, first = intern(lag) if shape is None else intern(lag, shape)
+        lag, claim = lag[first], flows.claim[first]
+        return loading, Lags.from_ticks(lag, lag + top[claim], lag + bottom[claim])
+
+    def _optionlets(self) -> Optionlets:
+        periods = self.ledger.periods[self._optioned]
+        members = self.live & among(self.terms.product, *schema.STRIPS)
+        averaged = (self.shared.styles.rate == Rate.AVERAGED)[self.terms.style]
+        groups = [(members & (averaged == normal), normal) for normal in (False, True)]
+        return Optionlets(
+            projection=self._strip_projection,
+            uncertainty=Uncertainty.build(periods),
+            accrual=periods.observed_accrual,
+            quoted_expiry=_quoted_expiry(periods),
+            groups=tuple(
+                self._strips(rows, periods, normal) for rows, normal in groups if rows.any()
+            ),
+        )
+
+    def _strips(self, members: Flags, periods: Periods, normal: bool) -> StripSets:
+        terms = self.terms[members]
+        picked = np.flatnonzero(members[self._trade])
+        picked = picked[np.argsort(self._trade[picked], kind="stable")]
+        owner = (np.cumsum(members) - 1)[self._trade[picked]]
+        period = (np.cumsum(self._optioned, dtype=np.int32) - 1)[self.ledger.coupons.period[picked]]
+        observed = periods.observed_accrual[period]
+        gearing = self.ledger.balance[picked] * periods.accrual[period] / observed
+        strike, offsets = terms.strike, offsets_of(np.bincount(owner))
+        if terms.at_the_money.any():
+            discounts, growth = self._on_curves(self._strip_projection)
+            weight = gearing * discounts[0, self._strip_projection.pay[period]]
+            level = np.add.reduceat(weight * observed, offsets[:-1])
+            floating = np.add.reduceat(weight * (growth[0, period] - 1.0), offsets[:-1])
+            strike = _struck(terms, floating + terms.margin * level, level)
+        strips = Strips(
+            offsets=offsets,
+            period=period,
+            strike=1.0 + observed * (strike - terms.margin)[owner],
+            weight=gearing * terms.sign[owner],
+        )
+        return StripSets(
+            np.flatnonzero(members), terms.notional, terms.sign, strike, strips, normal
+        )
+
+
+def _struck(terms: Terms, floating: Floats, annuity: Floats) -> Floats:
+    """Strikes, with those at the money set to the forward plus their offset."""
+    relative = terms.at_the_money & (annuity != 0.0)
+    return terms.strike + np.divide(floating, annuity, out=np.zeros(len(terms)), where=relative)
+
+
+def _quoted_expiry(periods: Periods) -> Floats:
+    """For an overnight rate, volatility fades over the period (Lyashenko and Mercurio, 2019)."""
+    start, end = periods.observed_start, periods.observed_end
+    stop = np.where(periods.settlement == Settlement.MARGINED, periods.pay, periods.fixing)
+    stop = np.clip(stop, 0.0, np.maximum(end, 0.0))
+    ahead = np.clip(start, 0.0, stop)
+    return ahead + ((end - ahead) ** 3 - (end - stop) ** 3) / (3.0 * (end - start) ** 2)

@@ -1,0 +1,1 @@
+"""Portfolio + market + model → result columns."""

@@ -1,0 +1,177 @@
+"""Lists every flow of a book. A trade's values add up to its price.
+
+Flows are valued here coupon by coupon, not through the merged arrays that `pv` uses.
+"""
+
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+
+from lzkernels.arrays import Floats, Ints
+from lzkernels.optionlets import Strips, strip_values
+from lzkernels.threads import map_threads
+from lzrisk.days import to_days
+from lzrisk.market.market import Market
+from lzrisk.models.reading import Models
+from lzrisk.portfolio import schema
+from lzrisk.portfolio.compiler import Compiler, split
+from lzrisk.portfolio.dynamics import Uncertainty
+from lzrisk.portfolio.periods import NO_RATE, Role, Settlement
+from lzrisk.portfolio.projection import Projection, tabulate
+from lzrisk.portfolio.reading import Book, trade_ids
+from lzrisk.portfolio.schema import among
+from lzrisk.pricing import gaussian, inputs
+from lzrisk.pricing.portfolio import compiler_for, outcome_of, valuation_of
+from lzrisk.pricing.results import Outcome, numbers, result_table, with_other_columns, words
+from lzrisk.pricing.valuation import Valuation
+from lzrisk.tables.frames import OutputShape
+from lzrisk.tables.sheet import ReadOptions
+
+_LEGS = (*(role.name.lower() for role in Role), "optionlet", "option")
+_OPTIONLET, _OPTION = len(Role), len(Role) + 1
+_TIMES = ("start", "end", "fixing", "payment")
+_NUMBERS = ("notional", "accrual", "rate", "amount", "discount", "value")
+
+_Listing = dict[str, Any]  # "row", "leg", and each of _TIMES and _NUMBERS
+
+
+def cashflows(
+    trades: Any,
+    market: Any,
+    model: Any,
+    method: str = "auto",
+    *,
+    date_order: Literal["dmy", "mdy"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> Any:
+    """One row for each flow still to come; a trade that failed or expired has one row saying so."""
+    market, models = inputs.as_market(market), inputs.as_models(model)
+    book = inputs.read_trades(trades, market, ReadOptions(date_order, decimal))
+    return OutputShape.of(trades, []).table(list_book(book, market, models, method)[0])
+
+
+def list_book(book: Book, market: Market, models: Models, method: str) -> tuple[pa.Table, pa.Table]:
+    """The flows, and the prices."""
+    inputs.check_method(method)
+
+    def listed(rows: Ints) -> tuple[Outcome, list[_Listing]]:
+        compiler = compiler_for(book, rows, market, models)
+        part = compiler.part()
+        outcome, valuation = (
+            outcome_of(part, market, models, method),
+            valuation_of(part, market, models),
+        )
+        if valuation is None:
+            return outcome, []
+        with np.errstate(all="ignore"):
+            coupons = _coupons(compiler, valuation, market)
+            _price_optionlets(coupons, compiler, valuation)
+        return outcome, [coupons, _options(valuation, outcome)]
+
+    done = map_threads(listed, split(book))
+    prices = result_table(book, trade_ids(book.columns), [pair[0] for pair in done], market, method)
+    ok = np.asarray(prices["status"].to_numpy() == "ok")
+    listings = [listing for pair in done for listing in pair[1]]
+    listings = [
+        {name: v[ok[listing["row"]]] for name, v in listing.items()} for listing in listings
+    ]
+    return _table([*listings, _blank(np.flatnonzero(~ok))], prices, book, market), prices
+
+
+def _blank(rows: Ints) -> _Listing:
+    empty = {name: np.full(len(rows), np.nan) for name in (*_TIMES, *_NUMBERS)}
+    return {"row": rows, "leg": np.full(len(rows), -1), **empty}
+
+
+def _coupons(compiler: Compiler, valuation: Valuation, market: Market) -> _Listing:
+    """Every coupon but those under an option on flows, which may never be paid."""
+    ledger, terms = compiler.ledger, compiler.terms
+    shown = ~among(terms.product, *schema.FLOW_OPTIONS)[ledger.legs.trade[ledger.coupons.leg]]
+    coupons = ledger.coupons[shown]
+    used, place = np.unique(coupons.period, return_inverse=True)
+    distinct = ledger.periods[used]
+    nodes, places = tabulate(Projection.requests(distinct), compiler.shared)
+    projection, discounts = (
+        Projection.build(distinct, places, compiler.shared, market),
+        nodes.discounts(valuation.curves),
+    )
+    uncertainty = Uncertainty.build(distinct)
+    variance = gaussian.period_variances(valuation.model, uncertainty)
+    on_curves = projection.growth(discounts, valuation.curves)
+    growth = gaussian.expected_growth(valuation.model, uncertainty, on_curves, variance)[0, place]
+
+    legs, periods, trade = ledger.legs[coupons.leg], distinct[place], ledger.legs.trade[coupons.leg]
+    rate = np.where(legs.floats, (growth - 1.0) / periods.observed_accrual, 0.0)
+    rate += compiler.margins()[coupons.leg] + legs.struck * valuation.part.strikes[trade]
+    notional = (terms.notional * terms.sign)[trade] * legs.weight * ledger.balance[shown]
+    amount = notional * np.where(legs.lump_sum, 1.0, periods.accrual * rate)
+    amount /= np.where(periods.settlement == Settlement.ADVANCE, growth, 1.0)
+    discount = discounts[0, projection.pay[place]]
+
+    def accruing(values: Floats) -> Floats:
+        return np.where(legs.lump_sum, np.nan, values)
+
+    return {
+        "row": compiler.rows[trade],
+        "leg": legs.role.astype(np.int64),
+        "start": accruing(periods.start),
+        "end": accruing(periods.end),
+        "fixing": np.where(legs.floats & (periods.rate != NO_RATE), periods.fixing, np.nan),
+        "payment": periods.pay,
+        "notional": notional,
+        "accrual": accruing(periods.accrual),
+        "rate": accruing(rate),
+        "amount": amount,
+        "discount": discount,
+        "value": amount * discount,
+    }
+
+
+def _price_optionlets(listing: _Listing, compiler: Compiler, valuation: Valuation) -> None:
+    """Replace a strip's floating coupons with its options, whose amounts are expected payoffs."""
+    for group in valuation.part.optionlets.groups:
+        at = np.flatnonzero(np.isin(listing["row"], compiler.rows[group.rows]))
+        at = at[np.argsort(listing["row"][at], kind="stable")]
+        singly = Strips(np.arange(len(at) + 1), *group.strips[1:])
+        values = strip_values(singly, valuation.underlyings, normal=group.normal).sum(axis=0)[0]
+        counts = np.diff(group.strips.offsets)
+        listing["leg"][at] = _OPTIONLET
+        listing["notional"][at] *= np.repeat(group.sign, counts)
+        listing["value"][at] = np.repeat(group.notional, counts) * values
+        listing["amount"][at] = listing["value"][at] / listing["discount"][at]
+
+
+def _options(valuation: Valuation, outcome: Outcome) -> _Listing:
+    """An option on flows is one row: its expected value at expiry."""
+    sets = valuation.part.options
+    expiry = sets.expiries[sets.options.expiry]
+    discount, value = valuation.curves(None, expiry)[0], outcome.details.pv[sets.rows]
+    return _blank(outcome.rows[sets.rows]) | {
+        "leg": np.full(len(expiry), _OPTION),
+        "fixing": expiry,
+        "payment": expiry,
+        "notional": sets.notional,
+        "rate": outcome.details.forward[sets.rows],
+        "amount": value / discount,
+        "discount": discount,
+        "value": value,
+    }
+
+
+def _table(listings: list[_Listing], prices: pa.Table, book: Book, market: Market) -> pa.Table:
+    flows = {name: np.concatenate([listing[name] for listing in listings]) for name in listings[0]}
+    order = np.lexsort((flows["leg"], flows["payment"], flows["row"]))
+    flows = {name: values[order] for name, values in flows.items()}
+    columns = {
+        name: prices[name].take(flows["row"])
+        for name in ("trade_id", "status", "error", "currency")
+    }
+    columns["leg"] = words(_LEGS, flows["leg"])
+    dated = (book.shared.styles.index >= 0)[book.terms.style[flows["row"]]]
+    for name in _TIMES:
+        days = to_days(np.nan_to_num(flows[name]), market.today)
+        columns[f"{name}_date"] = pa.array(days, pa.date32(), mask=np.isnan(flows[name]) | ~dated)
+    columns |= {f"{name}_time": numbers(flows[name]) for name in _TIMES if name != "fixing"}
+    columns |= {name: numbers(flows[name]) for name in _NUMBERS}
+    return with_other_columns(pa.table(columns), book.columns, flows["row"])

@@ -1,0 +1,109 @@
+"""A part's result columns: prices by the method asked for, forwards, annuities and volatilities."""
+
+import dataclasses
+
+import numpy as np
+
+from lzkernels.arrays import Flags, Floats
+from lzkernels.flows import present_values
+from lzkernels.implied import Quoted, implied_volatilities
+from lzrisk.columnar import Columnar
+from lzrisk.portfolio import schema
+from lzrisk.portfolio.primitives import StripSets
+from lzrisk.portfolio.schema import Product, among
+from lzrisk.pricing.approximations import normal_time_values, swap_rate_variances
+from lzrisk.pricing.valuation import Valuation
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Details(Columnar):
+    """NaN where a column does not apply. Annuities are for a unit of notional."""
+
+    pv: Floats
+    forward: Floats
+    annuity: Floats
+    normal_vol: Floats
+    black_vol: Floats
+
+    @classmethod
+    def blank(cls, count: int) -> "Details":
+        return cls(*np.full((5, count), np.nan))
+
+
+def details_of(valuation: Valuation, method: str) -> Details:
+    part = valuation.part
+    details = Details.blank(len(part.rows))
+    details.pv[:] = valuation.pv()[0]
+    if len(part.linear.rows):
+        _linear(valuation, details)
+    if len(part.options.rows):
+        _options(valuation, details, method)
+    for group, values in zip(part.optionlets.groups, valuation.strip_values, strict=True):
+        _strips(valuation, details, group, values[1, 0])
+    futures = among(part.product, *schema.FUTURES)
+    details.forward[futures] = 100.0 * (1.0 - details.forward[futures])
+    details.annuity[among(part.product, *schema.BONDS)] = np.nan
+    return details
+
+
+def _linear(valuation: Valuation, details: Details) -> None:
+    sets = valuation.part.linear
+    annuity = present_values(sets.annuities, valuation.claim_values)[0]
+    annuity[annuity == 0.0] = np.nan
+    details.annuity[sets.rows] = annuity
+    details.forward[sets.rows] = sets.strike + valuation.linear_values[0] / annuity
+
+
+def _options(valuation: Valuation, details: Details, method: str) -> None:
+    sets = valuation.part.options
+    underlying, time_value = valuation.option_values[:, 0]
+    annuity = present_values(sets.annuities, valuation.claim_values)[0]
+    forward = sets.strike + underlying / annuity
+    if method != "auto":
+        swaption = among(valuation.part.product[sets.rows], Product.SWAPTION)
+        normal = normal_time_values(forward - sets.strike, swap_rate_variances(valuation, method))
+        time_value = np.where(swaption, annuity * normal, time_value)
+        intrinsic = np.maximum(sets.sign * underlying, 0.0)
+        details.pv[sets.rows] = sets.notional * (intrinsic + time_value)
+    details.forward[sets.rows], details.annuity[sets.rows] = forward, annuity
+    expiry = sets.expiries[sets.options.expiry]
+    trace = np.abs(valuation.option_tables.covariance[:, 0]).sum(axis=0)
+    still = (trace[sets.options.expiry] == 0.0) & (expiry > 0.0)
+    quoted = Quoted(np.arange(len(expiry) + 1), annuity, forward, sets.strike, expiry)
+    details.normal_vol[sets.rows], details.black_vol[sets.rows] = _volatilities(
+        quoted, time_value, still
+    )
+
+
+def _strips(valuation: Valuation, details: Details, group: StripSets, time_value: Floats) -> None:
+    optionlets, (growth, variance, discount) = valuation.part.optionlets, valuation.underlyings
+    offsets, period, strike, weight = group.strips
+    accrual = optionlets.accrual[period]
+    quoted = Quoted(
+        offsets=offsets,
+        weight=np.abs(weight) * accrual * discount[0, period],
+        forward=(growth[0, period] - 1.0) / accrual,
+        strike=(strike - 1.0) / accrual,
+        expiry=optionlets.quoted_expiry[period],
+    )
+
+    def total(values: Floats) -> Floats:
+        return np.add.reduceat(values, offsets[:-1])
+
+    annuity = total(quoted.weight)
+    excess = total(quoted.weight * (quoted.forward - quoted.strike)) / annuity
+    details.forward[group.rows], details.annuity[group.rows] = group.strike + excess, annuity
+    still = (total(variance[0, period]) == 0.0) & (total(quoted.expiry) > 0.0)
+    details.normal_vol[group.rows], details.black_vol[group.rows] = _volatilities(
+        quoted, time_value, still
+    )
+
+
+def _volatilities(quoted: Quoted, time_value: Floats, still: Flags) -> tuple[Floats, Floats]:
+    """Normal and Black. Where the model is `still`, they are zero rather than unknown."""
+    normal = implied_volatilities(quoted, time_value, normal=True)
+    black = implied_volatilities(quoted, time_value, normal=False)
+    if still.any():
+        lowest = np.minimum.reduceat(np.minimum(quoted.forward, quoted.strike), quoted.offsets[:-1])
+        normal[still], black[still & (lowest > 0.0)] = 0.0, 0.0
+    return normal, black
