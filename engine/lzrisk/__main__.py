@@ -1,0 +1,3 @@
+from lzrisk.cli import main
+
+main()

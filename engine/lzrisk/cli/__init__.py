@@ -1,0 +1,59 @@
+"""The command line: parses arguments, calls the library, prints."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import lzrisk
+from lzrisk.cli import examples, inspection, pricing
+from lzrisk.errors import InputError, InputWarning
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit codes: 0 all priced, 3 some trades failed, 1 nothing done, 2 wrong usage.",
+)
+for command in (
+    pricing.price,
+    pricing.cashflows,
+    inspection.curve,
+    inspection.plot,
+    examples.example,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"lzrisk {lzrisk.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Interest-rate prices and risks under the Langevin-Zamrik model and its relatives."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        warnings.simplefilter("default", InputWarning)
+        try:
+            app(prog_name="lzrisk")
+        except InputError as error:
+            sys.exit(f"error: {' '.join(str(error).split())}")
+        except MemoryError:
+            sys.exit("error: out of memory")

@@ -1,0 +1,79 @@
+"""Readable summaries on standard output, and notes on standard error."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from lzrisk.cli.options import SOME_FAILED
+from lzrisk.tables import cells
+from lzrisk.tables.files import write_table
+
+MONEY, RATE = "z,.2f", ".4%"
+_ERRORS_SHOWN = 10
+
+
+def note(message: str) -> None:
+    print(_printable(message), file=sys.stderr)
+
+
+def show(table: pa.Table, formats: Mapping[str, str], *, title: str = "", limit: int = 40) -> None:
+    """The first rows, without the columns that are empty in all of them."""
+    head = table.slice(0, limit)
+    names = [name for name in head.column_names if head[name].null_count < head.num_rows]
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for name in names:
+        numeric = cells.is_numeric(head[name].type)
+        grid.add_column(Text(name), justify="right" if numeric else "left", no_wrap=True)
+    for row in head.select(names).to_pylist():
+        grid.add_row(*(Text(_spell(row[name], formats.get(name))) for name in names))
+    # A number cut to fit the window would be a wrong number, so long lines wrap instead.
+    print(title, end="\n" if title else "")
+    Console(width=1000, highlight=False).print(grid)
+    if table.num_rows > limit:
+        print(f"... and {table.num_rows - limit:,} more rows; --out writes them all")
+    print()
+
+
+def write(table: pa.Table, path: Path) -> None:
+    write_table(table, path)
+    note(f"wrote {table.num_rows:,} rows to {path}")
+
+
+def finish(results: pa.Table) -> None:
+    """Count the trades by status, show the first errors, and exit accordingly."""
+    counts = {
+        row["values"]: row["counts"] for row in pc.value_counts(results["status"]).to_pylist()
+    }
+    failed = counts.get("error", 0)
+    for message in results["error"].drop_null().slice(0, _ERRORS_SHOWN).to_pylist():
+        note(f"error: {message}")
+    if failed > _ERRORS_SHOWN:
+        note(f"... and {failed - _ERRORS_SHOWN:,} more errors")
+    note(
+        f"{results.num_rows:,} trades: {counts.get('ok', 0):,} priced,"
+        f" {counts.get('expired', 0):,} expired, {failed:,} failed"
+    )
+    if failed:
+        raise typer.Exit(SOME_FAILED)
+
+
+def _spell(value: Any, form: str | None) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return format(value, form or ".6g")
+    return f"{value:,}" if isinstance(value, int) else _printable(str(value))[:60]
+
+
+def _printable(text: str) -> str:
+    """A cell must not be able to send the terminal control codes."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

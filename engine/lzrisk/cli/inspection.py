@@ -1,0 +1,106 @@
+"""`lzrisk curve` and `lzrisk plot`: looking at a market or a model."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+import pyarrow as pa
+import typer
+
+from lzrisk.cli import display
+from lzrisk.cli.display import RATE
+from lzrisk.cli.options import Common, MarketFile, Out, check_outputs, with_common
+from lzrisk.examples.catalogue import data_folder
+from lzrisk.models.gaussian import GaussianModel
+from lzrisk.models.lz import LZ
+from lzrisk.models.reading import read_model
+from lzrisk.report.curves import curve_figure, pillar_table
+
+_FLAT_MARKET = {"time": [1.0], "zero_rate": [0.04]}
+
+
+@with_common
+def curve(
+    common: Common,
+    market: Annotated[Path, typer.Argument(metavar="MARKET", help="A curve table or a TOML file.")],
+    out: Out = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="A picture to draw: .png, .svg or .pdf.")
+    ] = None,
+) -> None:
+    """Build a market's curves, and print or plot them."""
+    if out is not None and out.suffix.lower() in (".png", ".svg", ".pdf") and plot is None:
+        out, plot = None, out
+    check_outputs([market], out)
+    loaded = common.market(market)
+    if plot is not None:
+        from lzrisk.report.canvas import save
+
+        save(curve_figure(loaded), plot)
+        display.note(f"drew {plot}")
+    table = pillar_table(loaded)
+    if out is not None:
+        display.write(table, out)
+        return
+    formats = dict.fromkeys(("zero_rate", "forward", "quoted_rate"), RATE)
+    formats |= {"time": ".4f", "discount": ".8f", "quote_error": ".0e"}
+    display.show(table, formats, title=f"Curves on {loaded.asof}" if loaded.asof else "", limit=400)
+
+
+@with_common
+def plot(
+    common: Common,
+    models: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[MODEL]...", help="Model files; with none, the paper's four."),
+    ] = None,
+    market: MarketFile = None,
+    figure: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Draw only these; may be repeated.")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="A picture, or a folder for one picture each.")] = Path(
+        "figures.png"
+    ),
+) -> None:
+    """Draw the models' figures: volatility, caplet, bond and swaption.
+
+    Swaptions are priced on --market, or on a flat 4% curve.
+    """
+    from lzrisk.report.canvas import save
+    from lzrisk.report.model_figures import FIGURES, model_figures
+
+    names = figure or list(FIGURES)
+    if unknown := [name for name in names if name not in FIGURES]:
+        raise typer.BadParameter(
+            f"{unknown[0]!r} is not one of {', '.join(FIGURES)}", param_hint="--figure"
+        )
+    named = _named_models(models or sorted((data_folder() / "paper").glob("*.toml")))
+    loaded = common.market(market or _FLAT_MARKET)
+    pictures = (
+        {out: names} if out.suffix and not out.is_dir() else {out / f"{n}.png": [n] for n in names}
+    )
+    for path, drawn in pictures.items():
+        save(model_figures(drawn, named, loaded), path)
+        display.note(f"drew {path}")
+    display.show(pa.Table.from_pylist([_describe(*pair) for pair in named.items()]), {})
+
+
+def _named_models(paths: list[Path]) -> dict[str, GaussianModel]:
+    stems = [path.stem for path in paths]
+    named: dict[str, GaussianModel] = {}
+    for path in paths:
+        name, found = path.stem if stems.count(path.stem) == 1 else str(path), read_model(path)
+        if isinstance(found, Mapping):
+            named |= {f"{name} {currency}": model for currency, model in found.items()}
+        else:
+            named[name] = found
+    return named
+
+
+def _describe(name: str, model: GaussianModel) -> dict[str, str | None]:
+    parameters = ", ".join(f"{key} = {value}" for key, value in model.parameters.items())
+    described = {"model": name, "parameters": parameters, "regime": None, "roots": None}
+    if isinstance(model, LZ):
+        roots = (f"{root:.4g}" if root.imag else f"{root.real:.4g}" for root in model.roots)
+        described |= {"regime": str(model.regime), "roots": ", ".join(roots)}
+    return described

@@ -1,0 +1,74 @@
+"""`lzrisk price` and `lzrisk cashflows`."""
+
+import time
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lzrisk.cli import display
+from lzrisk.cli.display import MONEY, RATE
+from lzrisk.cli.options import Common, MarketFile, Method, ModelFile, Out, Trades, with_common
+from lzrisk.market.market import Market
+from lzrisk.pricing.cashflows import list_book
+from lzrisk.pricing.portfolio import price_book
+from lzrisk.pricing.results import product_names
+from lzrisk.report.totals import base_total, totals
+
+_FORMATS = dict.fromkeys(("pv", "pv_base", "notional", "amount", "value"), MONEY)
+_FORMATS |= {"rate": RATE, "normal_vol": RATE, "black_vol": ".2%", "forward": ".6f"}
+
+
+@with_common
+def price(
+    common: Common, trades: Trades, model: ModelFile, market: MarketFile = None,
+    method: Method = "auto", out: Out = None,
+) -> None:  # fmt: skip
+    """Price a table of trades."""
+    started = time.perf_counter()
+    book, loaded, models = common.inputs(trades, market, model, out)
+    results = price_book(book, loaded, models, method)
+    display.note(f"read and priced in {time.perf_counter() - started:.2f} s")
+    if out is not None:
+        display.write(results, out)
+    else:
+        _summarise(results.add_column(1, "type", product_names(book)), loaded)
+    display.finish(results)
+
+
+@with_common
+def cashflows(
+    common: Common, trades: Trades, model: ModelFile, market: MarketFile = None,
+    method: Method = "auto", out: Out = None,
+) -> None:  # fmt: skip
+    """List every flow still to come. A trade's values add up to its price."""
+    flows, results = list_book(*common.inputs(trades, market, model, out), method)
+    if out is not None:
+        display.write(flows, out)
+    else:
+        dated = flows["payment_date"].null_count == flows["payment_time"].null_count
+        when = [f"{name}_{'date' if dated else 'time'}" for name in ("start", "end", "payment")]
+        shown = [
+            "trade_id",
+            "leg",
+            *when,
+            "accrual",
+            "rate",
+            "amount",
+            "discount",
+            "value",
+            "currency",
+        ]
+        display.show(flows.filter(pc.field("status") == "ok").select(shown), _FORMATS, limit=200)
+    display.finish(results)
+
+
+def _summarise(results: pa.Table, market: Market) -> None:
+    shown = ["trade_id", "type", "status", "pv", "currency", "forward", "normal_vol", "black_vol"]
+    display.show(results.select(shown), _FORMATS)
+    for keys in (["type"], []):
+        summed = totals(results, keys)
+        if summed["currency"].to_pylist().count(market.base_currency) == summed.num_rows:
+            summed = summed.select([name for name in summed.column_names if name != "pv_base"])
+        display.show(summed, _FORMATS, title=f"Totals by {''.join(keys) or 'currency'}", limit=200)
+    if (total := base_total(results)) is not None:
+        print(f"Total in {market.base_currency}: {total:{MONEY}}")

@@ -1,0 +1,1 @@
+"""Ready examples, and made-up books of any size."""

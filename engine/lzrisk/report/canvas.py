@@ -1,0 +1,48 @@
+"""Matplotlib figures with no global state, saved whole or not at all."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lzrisk.errors import InputError
+from lzrisk.tables.files import replacing
+
+_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#e69f00", "#56b4e9")
+
+
+def panels(count: int, width: float = 5.8, height: float = 4.0) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 2 if count < 5 else 3)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    for axis in axes:
+        axis.grid(alpha=0.25)
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def line_styles() -> Iterator[dict[str, Any]]:
+    dashes = itertools.cycle(("-", "--", "-.", ":"))
+    return ({"color": colour, "linestyle": next(dashes)} for colour in itertools.cycle(COLOURS))
+
+
+def literal(text: str) -> str:
+    """A user's text, safe from being read as mathematics or dropped from a legend."""
+    return text.replace("$", r"\$").lstrip("_")
+
+
+def check_picture(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a picture's name must end in .png, .svg, .pdf or .jpg")
+
+
+def save(figure: Figure, path: Path) -> None:
+    check_picture(path)
+    with replacing(path) as draft:
+        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=110)

@@ -1,0 +1,56 @@
+"""A market's curves, as a table of pillars and as a picture."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from lzrisk.days import to_days
+from lzrisk.market.market import Market
+from lzrisk.pricing.results import numbers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def pillar_table(market: Market) -> pa.Table:
+    """For a bootstrapped curve, also each quote as a rate, and by how much the curve misses it."""
+    quoted, misses, tables = {}, np.empty(0), []
+    if market.bootstrap is not None:
+        quoted = market.bootstrap.curves
+        misses = market.bootstrap.par_rates(market) - market.bootstrap.rates
+    for name, curve in market.curves.items():
+        count = len(curve.times)
+        rates = errors = np.full(count, np.nan)
+        if name in quoted:
+            rates, errors, misses = quoted[name].rates, misses[:count], misses[count:]
+        days = to_days(curve.times, market.today)
+        tables.append(
+            pa.table({
+                "curve": [name] * count,
+                "tenor": curve.labels,
+                "date": pa.array(days, pa.date32(), mask=np.full(count, market.asof is None)),
+                "time": curve.times,
+                "discount": curve.discount(curve.times),
+                "zero_rate": curve.zero_rates,
+                "forward": curve.forward_rate(curve.times * (1.0 - 1e-12)),
+                "quoted_rate": numbers(rates),
+                "quote_error": numbers(errors),
+            })
+        )  # fmt: skip
+    return pa.concat_tables(tables)
+
+
+def curve_figure(market: Market) -> "Figure":
+    from lzrisk.report.canvas import line_styles, literal, panels
+
+    figure, (zeros, forwards) = panels(2)
+    for (name, curve), style in zip(market.curves.items(), line_styles(), strict=False):
+        times = np.linspace(0.0, curve.times[-1], 1500)
+        zeros.plot(times, 100.0 * curve.zero_rate(times), label=literal(name), **style)
+        zeros.plot(curve.times, 100.0 * curve.zero_rates, ".", color=style["color"])
+        forwards.plot(times, 100.0 * curve.forward_rate(times), **style)
+    zeros.set(title="Zero rates", xlabel="years", ylabel="%, continuous")
+    forwards.set(title="Instantaneous forward rates", xlabel="years", ylabel="%, continuous")
+    zeros.legend(frameon=False, fontsize="small")
+    return figure

@@ -1,0 +1,76 @@
+"""The four figures of Zamrik's (2025) derivatives paper, corrected, for any models."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lzkernels.arrays import Floats
+from lzrisk.market.market import Market
+from lzrisk.models.gaussian import GaussianModel
+from lzrisk.pricing.portfolio import price
+from lzrisk.report.canvas import line_styles, literal, panels
+
+Named = Mapping[str, GaussianModel]
+
+_YEARS = np.linspace(1e-6, 15.0, 601)
+_EXPIRY = 2.0
+
+
+def _draw(axis: Axes, models: Named, x: Floats, values: Callable[[GaussianModel], Floats]) -> None:
+    for (name, model), style in zip(models.items(), line_styles(), strict=False):
+        axis.plot(x, 100.0 * values(model), label=literal(name), **style)
+    axis.axhline(0.0, color="grey", linewidth=0.6)
+
+
+def _volatility(axis: Axes, models: Named, market: Market) -> None:
+    _draw(axis, models, _YEARS, lambda model: model.hjm_vol(_YEARS))
+    axis.set(title="Forward-rate volatility", xlabel="τ, years", ylabel=r"$\sigma^{HJM}(\tau)$, %")
+
+
+def _caplet(axis: Axes, models: Named, market: Market) -> None:
+    _draw(axis, models, _YEARS, lambda model: np.sqrt(model.variance(_YEARS) / _YEARS))
+    axis.set(
+        title="Caplet volatility", xlabel="expiry τ, years", ylabel=r"$\sqrt{V(\tau)/\tau}$, %"
+    )
+
+
+def _bond(axis: Axes, models: Named, market: Market) -> None:
+    _draw(axis, models, _YEARS, lambda model: np.sqrt(model.bond_variance(_EXPIRY, _YEARS)))
+    axis.set(title="Bond volatility, expiry 2 years", xlabel=r"bond tenor $\tau_S$, years")
+    axis.set(ylabel=r"$\sigma_P(2, \tau_S)$, %")
+
+
+def _swaption(axis: Axes, models: Named, market: Market) -> None:
+    tenors = np.arange(1.0, 16.0)
+    terms = {"type": "swaption", "side": "payer", "notional": 1.0, "start": _EXPIRY}
+    terms |= {"frequency": "1Y", "strike": "ATM"}
+    trades = {name: [value] * len(tenors) for name, value in terms.items()}
+
+    def vols(model: GaussianModel, method: str) -> Floats:
+        results = price({**trades, "end": _EXPIRY + tenors}, market, model, method)
+        return np.asarray(results["normal_vol"])
+
+    _draw(axis, models, tenors, lambda model: vols(model, "auto"))
+    for model, style in zip(models.values(), line_styles(), strict=False):
+        axis.plot(tenors, 100.0 * vols(model, "paper"), ".", color=style["color"], alpha=0.6)
+    axis.plot([], [], ".", color="grey", label="the paper's approximation")
+    axis.set(title="Swaption volatility, expiry 2 years", xlabel="swap tenor, years")
+    axis.set(ylabel="at-the-money normal volatility, %")
+
+
+FIGURES: dict[str, Callable[[Axes, Named, Market], None]] = {
+    "volatility": _volatility,
+    "caplet": _caplet,
+    "bond": _bond,
+    "swaption": _swaption,
+}
+
+
+def model_figures(names: Sequence[str], models: Named, market: Market) -> Figure:
+    figure, axes = panels(len(names))
+    for name, axis in zip(names, axes, strict=True):
+        FIGURES[name](axis, models, market)
+        axis.legend(frameon=False, fontsize="small")
+    return figure

@@ -1,0 +1,29 @@
+"""Sums of results. Amounts in different currencies are never added."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+
+def totals(results: pa.Table, keys: Sequence[str]) -> pa.Table:
+    """The count and value of the trades that did not fail, by currency and then by `keys`."""
+    groups = ["currency", *(key for key in keys if key != "currency")]
+    amounts = [name for name in ("pv", "pv_base") if name in results.column_names]
+    priced = results.select([*groups, *amounts]).filter(results["pv"].is_valid())
+    whole = pc.ScalarAggregateOptions(skip_nulls=False)
+    sums = [("pv", "count"), *((name, "sum", whole) for name in amounts)]
+    summed = priced.group_by(groups, use_threads=False).aggregate(sums)
+    summed = summed.rename_columns([*groups, "trades", *amounts])
+    return summed.sort_by([(group, "ascending") for group in groups])
+
+
+def base_total(results: pa.Table) -> float | None:
+    """None if there is no base currency, or a priced trade has no exchange rate."""
+    if (
+        "pv_base" not in results.column_names
+        or results["pv_base"].null_count > results["pv"].null_count
+    ):
+        return None
+    total: float | None = pc.sum(results["pv_base"]).as_py()
+    return total
