@@ -179,4 +179,4 @@ def _rotate(count: int, w: Rows, a: Rows, b: Rows, y: Rows) -> Lanes:
         lowest, highest = minimum(lowest, along), maximum(highest, along)
     for i in range(count):
         put_row(a, i, select(row(w, i) == 0.0, 0.0, row(a, i) - 0.5 * (lowest + highest)))
-    return forward
+    return select(length < math.inf, forward, math.nan)  # an overflow must not pass for no risk

@@ -31,7 +31,7 @@ def year_fractions(day_count: NDArray[np.integer] | int, start: Codes, end: Code
     rows = np.flatnonzero(kinds == DayCount.ACT_ACT)
     years = MONTH_OF[end[rows]] // 12 - MONTH_OF[start[rows]] // 12
     fractions[rows] = years + _share_of_year(end[rows]) - _share_of_year(start[rows])
-    return fractions
+    return np.asarray(fractions)
 
 
 def _share_of_year(days: Codes) -> Floats:

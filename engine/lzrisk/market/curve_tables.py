@@ -73,7 +73,7 @@ def _zero_rates(numbers: NumberReader, times: Floats) -> Floats:
     fail((times == 0.0) & (np.abs(discount - 1.0) > 1e-12), "discount", "must be 1 at time zero")
     with np.errstate(divide="ignore", invalid="ignore"):
         rates = -np.log(discount) / times
-    absurd = (discount > 10.0) | (rates * np.minimum(times * DAYS_A_YEAR, 1.0) < -1.0)
+        absurd = (discount > 10.0) | (rates * np.minimum(times * DAYS_A_YEAR, 1.0) < -1.0)
     fail(absurd, "discount", "is too large for a discount factor; is it in percent?")
     if "zero_rate" in columns and not columns.problems.failed.any():
         stated = NumberReader(Columns(columns.sheet, CURVES), ["zero_rate"]).rates("zero_rate")

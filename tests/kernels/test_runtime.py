@@ -1,0 +1,107 @@
+"""Threads, forks, caches and read-only installs."""
+
+import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import lzrisk
+from lzkernels.threads import get_threads, map_threads
+from lzrisk.examples.books import plain_book
+from tests.support.books import RINGING, ROOT, reference_market
+
+PROBE = """
+from lzkernels.hull_white import forward_loading
+from lzkernels.threads import elementwise
+value = elementwise(forward_loading, 1, 0.0, 1.0)[0]
+print(value, sum(forward_loading.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture(scope="module")
+def trades():
+    return plain_book(30_000, seed=3, level=0.04, years=40)
+
+
+@pytest.fixture
+def restore_threads():
+    before = get_threads()
+    yield
+    lzrisk.set_threads(before)
+
+
+def values(trades):
+    return lzrisk.price(trades, reference_market(), RINGING)
+
+
+def test_identical_bits_at_any_thread_count(trades, restore_threads):
+    grid = lzrisk.LZ(m=np.linspace(0.01, 3, 100_003), gamma=0.5, kappa=0.5, sigma=0.02)
+    outcomes = []
+    for threads in (1, 2, 7):
+        lzrisk.set_threads(threads)
+        outcomes.append((values(trades), grid.bond_variance(2.0, 3.0).tobytes()))
+    assert outcomes[0] == outcomes[1] == outcomes[2]
+
+
+def test_a_price_does_not_depend_on_its_neighbours(trades):
+    rows = np.random.default_rng(0).permutation(len(trades))[:5000]
+    assert values(trades.take(rows)) == values(trades).take(rows)
+
+
+def test_several_python_threads_at_once(trades):
+    market = reference_market()
+    book = lzrisk.Portfolio(trades, market)
+    models = [RINGING.replace(sigma=0.01 + 0.001 * k) for k in range(8)]
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda model: book.pv(market, model), models))
+    np.testing.assert_array_equal(together, [book.pv(market, model) for model in models])
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_after_a_fork(trades):
+    expected = values(trades)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(values, [trades]).get(timeout=120) == expected
+
+
+def test_nested_work_finishes_and_failures_surface():
+    assert map_threads(lambda n: sum(map_threads(abs, range(n))), range(20))[-1] == 171
+    with pytest.raises(ZeroDivisionError):
+        map_threads(lambda n: 1 / (n - 13), range(20))
+
+
+@pytest.fixture
+def probe(tmp_path):
+    """Runs a private copy of the kernels; gives exp(0) and the number of cache hits."""
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "kernels" / "lzkernels", tmp_path / "lzkernels", ignore=ignored)
+    home = str(tmp_path / "home")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path), "HOME": home, "XDG_CACHE_HOME": home}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    command = [sys.executable, "-B", "-c", PROBE]
+    return lambda: subprocess.check_output(command, env=environment, text=True).split()
+
+
+def test_the_cache_sees_an_edit_to_a_callee_and_survives_damage(probe, tmp_path):
+    assert [probe(), probe()] == [["1.0", "0"], ["1.0", "1"]]
+    for stored in tmp_path.rglob("*.nb?"):
+        stored.write_bytes(stored.read_bytes()[:50])
+    assert [probe(), probe()] == [["1.0", "0"], ["1.0", "1"]]
+    source = tmp_path / "lzkernels" / "special.py"
+    source.write_text(source.read_text().replace("(1.0 + excess)", "(2.0 + excess)"))
+    assert probe() == ["2.0", "0"]
+
+
+def test_runs_with_nowhere_to_write(probe, tmp_path):
+    # Files in place of the folders stop even root, which ignores permissions.
+    (tmp_path / "lzkernels" / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    assert [probe(), probe()] == [["1.0", "0"], ["1.0", "0"]]
+    (tmp_path / "home").unlink()
+    assert [probe(), probe()] == [["1.0", "0"], ["1.0", "1"]]
