@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench bench-check
 
 demo: $(VENV)/.runtime
 	$(BIN)/lzrisk price data/gbp1995/trades.csv --market data/gbp1995/market.toml \
@@ -18,7 +18,10 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.test
-	$(BIN)/python -m pytest benchmarks -q
+	$(BIN)/python -m pytest benchmarks -q --benchmark-quiet --record
+
+bench-check: $(VENV)/.test
+	$(BIN)/python -m pytest benchmarks -q --benchmark-quiet --check -m guard
 
 $(VENV)/.runtime: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)

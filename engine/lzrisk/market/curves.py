@@ -1,7 +1,6 @@
 """A discount curve: pillars and a scheme between them."""
 
 import dataclasses
-import functools
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from lzkernels.arrays import Floats, Ints
 from lzkernels.curves import discount_factors
 from lzrisk.errors import InputError
+from lzrisk.lazy import lazy
 from lzrisk.market.interpolation import SCHEMES
 
 if TYPE_CHECKING:
@@ -102,12 +102,12 @@ class Curve:
         logs = np.insert(-zero_rates * self.times, 0, 0.0, axis=-1)
         return SCHEMES[self.interpolation](np.insert(self.times, 0, 0.0), logs)
 
-    @functools.cached_property
+    @lazy
     def _pieces(self) -> tuple[Floats, Floats]:
         knots, cubics = self._interpolate(self.zero_rates)
         return knots, np.ascontiguousarray(cubics)
 
-    @functools.cached_property
+    @lazy
     def _piece_gradients(self) -> Floats:
         """d coefficient / d zero rate at a fixed time, as (pieces, powers, pillars)."""
         steps = 1j * _COMPLEX_STEP * np.eye(len(self.times))
@@ -117,7 +117,7 @@ class Curve:
         gradients[..., :3] -= knots.imag[..., None] / _COMPLEX_STEP * slopes  # knots move too
         return np.ascontiguousarray(np.moveaxis(gradients, 0, -1))
 
-    @functools.cached_property
+    @lazy
     def _bands(self) -> tuple[Ints, Floats]:
         """Each piece's first pillar, and its gradients from there on, as (powers, pieces, band)."""
         gradients, pillars = self._piece_gradients, len(self.times)

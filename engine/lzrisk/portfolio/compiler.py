@@ -1,6 +1,5 @@
 """Compiles terms into parts: coupons become flows on tabulated claims, and strips."""
 
-import functools
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from lzkernels.flows import Flows, collect, present_values
 from lzkernels.interning import intern
 from lzkernels.optionlets import Strips
 from lzrisk.columnar import offsets_of
+from lzrisk.lazy import lazy
 from lzrisk.market.market import Market
 from lzrisk.portfolio import schema
 from lzrisk.portfolio.dynamics import Lags, Uncertainty, ticks
@@ -140,7 +140,7 @@ class Compiler:
             used[coupons.period if legs.all() else coupons.period[legs[coupons.leg]]] = True
         return used
 
-    @functools.cached_property
+    @lazy
     def _claims(self) -> Claims:
         claimed, convex = self.ledger.periods[self._claimed], self._convex[self._claimed]
         return Claims(

@@ -1,7 +1,6 @@
 """How a part's tables move with the curves, as sparse matrices over the curves' variables."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import sparse
 
 from lzkernels.arrays import Floats
 from lzrisk.columnar import offsets_of
+from lzrisk.lazy import lazy
 from lzrisk.market.curves import Curve
 from lzrisk.portfolio.primitives import Claims
 from lzrisk.portfolio.projection import Nodes, Projection
@@ -20,7 +20,7 @@ class CurveSpace:
 
     curves: Mapping[str, Curve]
 
-    @functools.cached_property
+    @lazy
     def _offsets(self) -> dict[str | None, int]:
         sizes = [len(c.times if c.variables is None else c.variables) for c in self.curves.values()]
         return dict(zip([*self.curves, None], offsets_of(np.array(sizes)).tolist(), strict=True))
@@ -29,7 +29,7 @@ class CurveSpace:
     def size(self) -> int:
         return self._offsets[None]
 
-    @functools.cached_property
+    @lazy
     def to_pillars(self) -> Floats | None:
         """d variable / d zero rate for all curves; None if that is the identity."""
         if all(curve.variables is None for curve in self.curves.values()):

@@ -1,6 +1,5 @@
 """One part on one set of curves, under one model or a column of them."""
 
-from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +7,7 @@ from lzkernels.arrays import Floats
 from lzkernels.flow_options import Tables, option_values
 from lzkernels.flows import present_values
 from lzkernels.optionlets import Underlyings, strip_values
+from lzrisk.lazy import lazy
 from lzrisk.models.gaussian import GaussianModel
 from lzrisk.portfolio.primitives import Part
 from lzrisk.portfolio.projection import Curves
@@ -35,15 +35,15 @@ class Valuation:
             pv[:, group.rows] = group.notional * (values[0] + values[1])
         return pv
 
-    @cached_property
+    @lazy
     def discounts(self) -> Floats:
         return self.part.nodes.discounts(self.curves)
 
-    @cached_property
+    @lazy
     def claims_on_curves(self) -> Floats:
         return self.part.claims.projection.growth(self.discounts, self.curves)
 
-    @cached_property
+    @lazy
     def claim_growth(self) -> Floats:
         claims, growth = self.part.claims, self.claims_on_curves
         if len(claims.convex):
@@ -55,15 +55,15 @@ class Valuation:
             )
         return growth
 
-    @cached_property
+    @lazy
     def claim_values(self) -> Floats:
         return self.part.claims.values(self.discounts, self.claim_growth)
 
-    @cached_property
+    @lazy
     def linear_values(self) -> Floats:
         return present_values(self.part.linear.flows, self.claim_values)
 
-    @cached_property
+    @lazy
     def option_tables(self) -> Tables:
         options = self.part.options
         loadings = gaussian.loadings(self.model, options.lags)
@@ -71,16 +71,16 @@ class Valuation:
             self.claim_values, loadings, gaussian.covariances(self.model, options.expiries)
         )
 
-    @cached_property
+    @lazy
     def option_values(self) -> Floats:
         """The underlying's value and the time value, for a unit of notional."""
         return option_values(self.part.options.flows, self.part.options.options, self.option_tables)
 
-    @cached_property
+    @lazy
     def optionlets_on_curves(self) -> Floats:
         return self.part.optionlets.projection.growth(self.discounts, self.curves)
 
-    @cached_property
+    @lazy
     def underlyings(self) -> Underlyings:
         optionlets = self.part.optionlets
         variance = gaussian.period_variances(self.model, optionlets.uncertainty)
@@ -89,7 +89,7 @@ class Valuation:
         )
         return Underlyings(growth, variance, self.discounts.take(optionlets.projection.pay, axis=1))
 
-    @cached_property
+    @lazy
     def strip_values(self) -> list[Floats]:
         """Each group's intrinsic and time values, for a unit of notional."""
         groups = self.part.optionlets.groups

@@ -3,7 +3,6 @@
 import dataclasses
 import datetime
 import enum
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ from lzkernels.arrays import Codes, Flags, Floats
 from lzrisk.columnar import Columnar
 from lzrisk.days import DAYS_A_YEAR, EPOCH, day_number
 from lzrisk.errors import InputError
+from lzrisk.lazy import lazy
 from lzrisk.tables import cells
 from lzrisk.tables.numbers import NO_UNITS, NumberReader
 from lzrisk.tables.spellings import SpeltDate, parse_date, parse_tenor
@@ -146,7 +146,7 @@ class MomentReader:
                     shown[other].add("dmy" if spelt.first > 12 else "mdy")
         return shown[name] or set().union(*shown.values())
 
-    @functools.cached_property
+    @lazy
     def _words(self) -> dict[str, list[tuple[int, str, SpeltDate | None]]]:
         """Each text column's distinct cells that are not numbers: at most a few thousand days."""
         words = {}

@@ -1,7 +1,6 @@
 """Numbers as people type them: 1,000,000 or 1.000.000, (2.5m), 4%, 25bp."""
 
 import dataclasses
-import functools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ import pyarrow.compute as pc
 
 from lzkernels.arrays import Flags, Floats
 from lzrisk.columnar import Columnar
+from lzrisk.lazy import lazy
 from lzrisk.tables import cells
 from lzrisk.tables.columns import Columns
 
@@ -117,7 +117,7 @@ class NumberReader:
         value = cells.doubles(size) * np.where(negative, -1.0, 1.0)
         return value, bare, valid & either & (mark is None)
 
-    @functools.cached_property
+    @lazy
     def _mark(self) -> str | None:
         """The decimal mark, from the cells that can be read only one way; None if in doubt."""
         sheet = self.columns.sheet

@@ -1,7 +1,6 @@
 """A table with what is known of its origin, and the names that its columns may have."""
 
 import dataclasses
-import functools
 import re
 from collections.abc import Mapping
 from typing import Literal
@@ -11,6 +10,7 @@ import pyarrow as pa
 
 from lzkernels.arrays import Ints
 from lzrisk.errors import InputError
+from lzrisk.lazy import lazy
 from lzrisk.names import squeeze
 
 MAX_CELL = 10_000  # characters, in a column that is interpreted
@@ -54,7 +54,7 @@ class Schema:
     kind: str
     synonyms: Mapping[str, tuple[str, ...]]
 
-    @functools.cached_property
+    @lazy
     def spellings(self) -> dict[str, str]:
         return {
             squeeze(spelling): name
