@@ -8,9 +8,9 @@ import lzrisk
 from benchmarks import books
 from benchmarks.figures import seconds
 from lzkernels.threads import map_threads
-from lzrisk.portfolio.compiler import split
+from lzrisk.portfolio.parts import split
 from lzrisk.pricing.inputs import read_trades
-from lzrisk.pricing.portfolio import compiler_for, price_book
+from lzrisk.pricing.portfolio import part_of, price_book
 from lzrisk.tables.files import write_table
 from lzrisk.tables.sheet import ReadOptions
 from tests.support import quantlib
@@ -27,7 +27,7 @@ def stages(source, target, market):
     assert results["pv"].null_count == 0
 
     def compile_only(rows):
-        compiler_for(book, rows, market, FITTED).part()
+        part_of(book, rows, market, FITTED)
 
     spent = {
         "reading": seconds(lambda: read_trades(source, market, ReadOptions())),

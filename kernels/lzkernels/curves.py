@@ -8,6 +8,8 @@ from lzkernels.lanes import LANES, load, store
 from lzkernels.special import exp
 from lzkernels.threads import run
 
+_BUCKETS = 256.0  # of time; few hold a knot, so finding a piece is nearly always one lookup
+
 
 def discount_factors(knots: Floats, cubics: Floats, times: Floats) -> Floats:
     """Row k of `cubics` holds the ascending powers of t − knots[k]; the last row has no end."""
@@ -20,16 +22,15 @@ def discount_factors(knots: Floats, cubics: Floats, times: Floats) -> Floats:
 def _discount_factors(
     lo: int, hi: int, knots: Floats, cubics: Floats, times: Floats, out: Floats
 ) -> None:
-    for at in range(lo, hi):
-        t = times[at]
-        piece, span = 0, len(knots)
-        while span > 1:  # a binary search with no branch to mispredict
-            half = span // 2
-            piece += half if knots[piece + half] <= t else 0
-            span -= half
+    ends, scale = np.append(knots[1:], np.inf), _BUCKETS / (knots[-1] + 1.0)
+    earliest = np.searchsorted(ends * scale, np.arange(_BUCKETS + 1.0)).astype(np.uint32)
+    for k in range(lo, hi):
+        t = times[np.uint64(k)]
+        piece = earliest[np.uint32(min(t * scale, _BUCKETS))]
+        while ends[piece] <= t:
+            piece = np.uint32(piece + 1)
         x = t - knots[piece]
-        out[at] = cubics[piece, 0] + x * (
-            cubics[piece, 1] + x * (cubics[piece, 2] + x * cubics[piece, 3])
-        )
+        curved = cubics[piece, 2] + x * cubics[piece, 3]
+        out[np.uint64(k)] = cubics[piece, 0] + x * (cubics[piece, 1] + x * curved)
     for at in range(lo, hi, LANES):
         store(out, at, exp(load(out, at)))

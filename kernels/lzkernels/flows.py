@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lzkernels.arrays import Codes, Floats, Ints
-from lzkernels.jit import kernel
+from lzkernels.arrays import Codes, Flags, Floats, Ints
+from lzkernels.jit import inline, kernel
 from lzkernels.threads import read_only, run
 
 _NEGLIGIBLE = 4e-16  # what is left when equal and opposite amounts meet
@@ -23,59 +23,86 @@ class Flows(NamedTuple):
     amount: Floats
 
 
-def collect(
-    owner: Codes, claim: Codes, amount: Floats, accrual: Floats, owners: int
-) -> tuple[Flows, Floats]:
-    """Group loose flows by owner, add up those on one claim, and drop those that cancel.
+class CouponLegs(NamedTuple):
+    """Legs in order of their owners; each has the coupons first:stop."""
 
-    Each flow has two coefficients, `amount` and `accrual`; the second is returned beside the sets.
+    owner: Codes
+    first: Ints
+    stop: Ints
+    weight: Floats
+    margin: Floats
+    floats: Flags
+    struck: Flags
+    lump_sum: Flags
+
+
+class CouponPeriods(NamedTuple):
+    """`unit` is the claim on one unit at the payment date, and `grown` that on the growth."""
+
+    accrual: Floats
+    observed_accrual: Floats
+    unit: Codes
+    grown: Codes
+
+
+def collect(
+    legs: CouponLegs, periods: CouponPeriods, period: Codes, balance: Floats, owners: int
+) -> tuple[Flows, Floats]:
+    """Each owner's coupons as flows, with those on one claim added up and those that cancel gone.
+
+    Also returns each flow's share of the annuity.
     """
-    owner, claim, amount, accrual = map(read_only, (owner, claim, amount, accrual))
-    claims = int(claim.max(initial=0)) + 1
-    offsets, claim, amount, accrual = _collect(owner, claim, amount, accrual, owners, claims)
-    return Flows(offsets, claim, amount), accrual
+    most = int(((legs.stop - legs.first) * (1 + legs.floats)).sum())
+    flows = Flows(np.zeros(owners + 1, np.int64), np.empty(most, np.int32), np.empty(most))
+    claims = int(max(periods.unit.max(initial=0), periods.grown.max(initial=0))) + 1
+    accrual, inputs = np.empty(most), map(read_only, (legs, periods, period, balance))
+    _collect(*inputs, np.full(claims, -1, np.int32), flows, accrual)  # type: ignore[call-arg]
+    kept = flows.offsets[-1]
+    return Flows(flows.offsets, flows.claim[:kept], flows.amount[:kept]), accrual[:kept]
 
 
 @kernel
 def _collect(
-    owner: Codes, claim: Codes, amount: Floats, accrual: Floats, owners: int, claims: int
-) -> tuple[Ints, Codes, Floats, Floats]:
-    count = len(owner)
-    ends, order = np.zeros(owners + 1, np.int64), np.empty(count, np.int32)
-    for flow in range(count):
-        ends[owner[flow] + 1] += 1
-    for k in range(owners):
-        ends[k + 1] += ends[k]
-    for flow in range(count):
-        order[ends[owner[flow]]] = flow
-        ends[owner[flow]] += 1
-
-    offsets, place = np.zeros(owners + 1, np.int64), np.full(claims, -1, np.int32)
-    kept_claim = np.empty(count, np.int32)
-    kept_amount, kept_accrual = np.empty(count), np.empty(count)
-    for k in range(owners):
-        first = top = offsets[k]
-        for position in range(ends[k - 1] if k else 0, ends[k]):
-            flow = order[position]
-            at = place[claim[flow]]
-            if at < 0:
-                place[claim[flow]], kept_claim[top] = top, claim[flow]
-                kept_amount[top], kept_accrual[top] = amount[flow], accrual[flow]
-                top += 1
-            else:
-                total = kept_amount[at] + amount[flow]
-                kept_amount[at] = 0.0 if abs(total) < _NEGLIGIBLE * abs(amount[flow]) else total
-                kept_accrual[at] += accrual[flow]
-        kept = first
-        for at in range(first, top):
-            place[kept_claim[at]] = -1
-            if kept_amount[at] != 0.0 or kept_accrual[at] != 0.0:
-                kept_claim[kept], kept_amount[kept] = kept_claim[at], kept_amount[at]
-                kept_accrual[kept] = kept_accrual[at]
+    legs: CouponLegs, periods: CouponPeriods, period: Codes, balance: Floats, place: Codes,
+    flows: Flows, accruals: Floats,
+) -> None:  # fmt: skip
+    offsets, claims, amounts = flows
+    leg = 0
+    for owner in range(len(offsets) - 1):
+        top = kept = offsets[owner]
+        while leg < len(legs.owner) and legs.owner[leg] == owner:
+            for coupon in range(legs.first[leg], legs.stop[leg]):
+                at = np.uint32(period[coupon])
+                accrual = 1.0 if legs.lump_sum[leg] else periods.accrual[at]
+                accrual *= legs.weight[leg] * balance[coupon]
+                amount, share = accrual * legs.margin[leg], -accrual * legs.struck[leg]
+                if legs.floats[leg]:  # accrual × rate = gearing × (growth − 1)
+                    gearing = accrual / periods.observed_accrual[at]
+                    top = _add(flows, accruals, place, top, periods.grown[at], gearing, 0.0)
+                    amount -= gearing
+                top = _add(flows, accruals, place, top, periods.unit[at], amount, share)
+            leg += 1
+        for flow in range(offsets[owner], top):
+            place[claims[flow]] = -1
+            if amounts[flow] != 0.0 or accruals[flow] != 0.0:
+                claims[kept], amounts[kept] = claims[flow], amounts[flow]
+                accruals[kept] = accruals[flow]
                 kept += 1
-        offsets[k + 1] = kept
-    kept = offsets[owners]
-    return offsets, kept_claim[:kept].copy(), kept_amount[:kept].copy(), kept_accrual[:kept].copy()
+        offsets[owner + 1] = kept
+
+
+@inline
+def _add(
+    flows: Flows, accruals: Floats, place: Codes, top: int, claim: int, amount: float, share: float
+) -> int:
+    at = place[claim]
+    if at < 0:
+        place[claim], flows.claim[top], flows.amount[top], accruals[top] = top, claim, amount, share
+        return top + 1
+    total = flows.amount[at] + amount
+    flows.amount[at] = 0.0 if abs(total) < _NEGLIGIBLE * abs(amount) else total
+    accruals[at] += share
+    return top
 
 
 def present_values(flows: Flows, values: Floats) -> Floats:

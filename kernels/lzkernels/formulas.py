@@ -14,8 +14,19 @@ _FAR = 40.0  # deviations beyond which the normal density underflows
 @inline
 def black(forward: Lanes, strike: Lanes, deviation: Lanes) -> tuple[Lanes, Lanes]:
     """A strike at or below zero is never reached, and has no time value."""
-    low, high = minimum(forward, strike), maximum(forward, strike)
-    near = log(high / low) / deviation - 0.5 * deviation
+    near = black_distance(forward, strike, deviation)
+    return black_at(minimum(forward, strike), near, deviation)
+
+
+@inline
+def black_distance(forward: Lanes, strike: Lanes, deviation: Lanes) -> Lanes:
+    """The nearer to zero of Black's two d's, as seen from the out-of-the-money side."""
+    return abs(log(forward / strike)) / deviation - 0.5 * deviation
+
+
+@inline
+def black_at(low: Lanes, near: Lanes, deviation: Lanes) -> tuple[Lanes, Lanes]:
+    """`low` is the lower of the forward and the strike."""
     # low φ(near) = high φ(near + deviation), so one exp serves both terms.
     slope = low * normal_density(near)
     first = slope * mills_ratio(abs(near))

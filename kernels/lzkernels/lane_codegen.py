@@ -95,19 +95,6 @@ class _Emitter:
         self._call(f"llvm.masked.store.{_SUFFIX}.p0", ir.VoidType(), arguments)
         return self._context.get_dummy_value()
 
-    def gather(self) -> Any:
-        # Scalar loads: the gather instruction is slower on most CPUs.
-        builder, start = self.builder, self._scalar(2, types.intp)
-        last = builder.sub(self._array(1).nitems, start.type(1))
-        values = ir.Constant(_DOUBLES, ir.Undefined)
-        for index in range(LANES):
-            at = builder.add(start, start.type(index))
-            at = builder.select(builder.icmp_signed("<", at, last), at, last)
-            code = builder.sext(builder.load(self._item(1, [at])), start.type)
-            value = builder.load(self._item(0, [code]))
-            values = builder.insert_element(values, value, _INT32(index))
-        return values
-
     def row(self) -> Any:
         return self.builder.load(self._row(), align=8)
 

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from lzkernels import lane_codegen
-from lzkernels.arrays import Codes, Flags, Floats
+from lzkernels.arrays import Flags, Floats
 from lzkernels.jit import inline, kernel
 from lzkernels.lane_codegen import compiled
 
@@ -72,12 +72,6 @@ def load(array: Floats, start: int) -> Lanes:
 def store(array: Floats, start: int, values: Lanes) -> None:
     """Write the lanes that fall inside the array."""
     array[start : start + LANES] = values[: len(array) - start]
-
-
-@compiled
-def gather(table: Floats, codes: Codes, start: int) -> Lanes:
-    """table[codes[start:]], repeating the last code beyond the end."""
-    return table[codes[np.minimum(np.arange(start, start + LANES), len(codes) - 1)]]
 
 
 @compiled

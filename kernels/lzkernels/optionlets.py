@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lzkernels.arrays import Codes, Floats, Ints
-from lzkernels.formulas import bachelier, black
-from lzkernels.jit import kernel
-from lzkernels.lanes import LANES, gather, load, maximum, sqrt, store
+from lzkernels.formulas import bachelier, black_at, black_distance
+from lzkernels.jit import helper, kernel
+from lzkernels.lanes import LANES, load, maximum, minimum, sqrt, store
 from lzkernels.threads import run
 
-_BATCH = 128  # strips at a time, so that their optionlets' values stay in cache
+_BATCH = 32  # strips at a time, so that their optionlets stay in the first cache
+_FIELDS = 4
+FORWARD, DEVIATION, WEIGHT = range(3)  # rows of the work array
 
 
 class Strips(NamedTuple):
@@ -44,28 +46,17 @@ def strip_values(strips: Strips, underlyings: Underlyings, *, normal: bool) -> F
 def _strip_values(
     lo: int, hi: int, strips: Strips, underlyings: Underlyings, normal: bool, out: Floats
 ) -> None:
-    offsets, period, strikes, weights = strips
-    count = len(offsets) - 1
-    intrinsic, time_value = np.empty(0), np.empty(0)
+    offsets = strips.offsets
+    count, work = len(offsets) - 1, np.empty((_FIELDS, 0))
     while lo < hi:
         point, first = divmod(lo, count)
         last = min(first + _BATCH, first + hi - lo, count)
         begin, end = offsets[first], offsets[last]
-        if end - begin > len(intrinsic):
-            intrinsic, time_value = np.empty(2 * (end - begin)), np.empty(2 * (end - begin))
-        forwards = underlyings.forward[min(point, len(underlyings.forward) - 1)]
-        discounts = underlyings.discount[min(point, len(underlyings.discount) - 1)]
-        variances = underlyings.variance[point]
-        for at in range(begin, end, LANES):
-            forward, strike = gather(forwards, period, at), load(strikes, at)
-            deviation = sqrt(gather(variances, period, at))
-            weight = load(weights, at) * gather(discounts, period, at)
-            if normal:
-                extra = bachelier(forward, strike, deviation)[0]
-            else:
-                extra = black(forward, strike, deviation)[0]
-            store(intrinsic, at - begin, maximum(weight * (forward - strike), 0.0))
-            store(time_value, at - begin, abs(weight) * extra)
+        if end - begin > work.shape[1]:
+            work = np.ones((_FIELDS, 2 * (end - begin) + LANES))
+        gather_optionlets(strips, underlyings, point, begin, end, work)
+        _value(strips.strike[begin:end], normal, work)
+        intrinsic, time_value = work[FORWARD], work[DEVIATION]
         for k in range(first, last):
             certain, uncertain = 0.0, 0.0
             for at in range(offsets[k] - begin, offsets[k + 1] - begin):
@@ -73,3 +64,41 @@ def _strip_values(
                 uncertain += time_value[np.uint32(at)]
             out[0, point, k], out[1, point, k] = certain, uncertain
         lo += last - first
+
+
+@helper
+def gather_optionlets(
+    strips: Strips, underlyings: Underlyings, point: int, begin: int, end: int, work: Floats
+) -> None:
+    """Fill the rows FORWARD, DEVIATION and WEIGHT; the weight is discounted."""
+    forwards = underlyings.forward[min(point, len(underlyings.forward) - 1)]
+    discounts = underlyings.discount[min(point, len(underlyings.discount) - 1)]
+    variances, periods, weights = underlyings.variance[point], strips.period, strips.weight
+    forward, deviation, weight = work[FORWARD], work[DEVIATION], work[WEIGHT]
+    for k in range(end - begin):
+        at, optionlet = np.uint64(k), np.uint64(begin + k)
+        period = np.uint32(periods[optionlet])
+        forward[at], deviation[at] = forwards[period], variances[period]
+        weight[at] = weights[optionlet] * discounts[period]
+    for k in range(0, end - begin, LANES):
+        store(deviation, k, sqrt(load(deviation, k)))
+
+
+@helper
+def _value(strikes: Floats, normal: bool, work: Floats) -> None:
+    """Leave intrinsic values in row FORWARD and time values in row DEVIATION.
+
+    The logarithm has a pass of its own: the processor overlaps short loops better than long ones.
+    """
+    forwards, deviations, weights, distances = work[0], work[1], work[2], work[3]
+    for at in range(0, 0 if normal else len(strikes), LANES):
+        near = black_distance(load(forwards, at), load(strikes, at), load(deviations, at))
+        store(distances, at, near)
+    for at in range(0, len(strikes), LANES):
+        forward, strike, deviation = load(forwards, at), load(strikes, at), load(deviations, at)
+        if normal:
+            extra = bachelier(forward, strike, deviation)[0]
+        else:
+            extra = black_at(minimum(forward, strike), load(distances, at), deviation)[0]
+        store(forwards, at, maximum(load(weights, at) * (forward - strike), 0.0))
+        store(deviations, at, abs(load(weights, at)) * extra)

@@ -39,16 +39,14 @@ def _quadratic_forms(
 ) -> None:  # fmt: skip
     for point in range(len(out)):
         shared = min(point, loadings.shape[1] - 1)
-        out[point, lo:hi] = 0.0
-        entry = 0
-        for i in range(len(loadings)):
-            for j in range(i + 1):
-                left, right, y = loadings[i, shared], loadings[j, shared], covariance[entry, point]
-                twice = 1.0 if i == j else 2.0
-                for k in range(lo, hi):
-                    g = np.uint32(loading[k])
-                    out[point, k] += twice * left[g] * right[g] * y[np.uint32(expiry[k])]
-                entry += 1
+        g, y, variances = loadings[:, shared], covariance[:, point], out[point]
         for k in range(lo, hi):
-            if out[point, k] < 0.0:  # rounding, where y is singular
-                out[point, k] = 0.0
+            at, when = np.uint32(loading[k]), np.uint32(expiry[k])
+            total = g[0, at] * g[0, at] * y[0, when]
+            if len(g) > 1:
+                total += g[1, at] * (2.0 * g[0, at] * y[1, when] + g[1, at] * y[2, when])
+            for i in range(2, len(g)):
+                for j in range(i + 1):
+                    twice = 1.0 if i == j else 2.0
+                    total += twice * g[i, at] * g[j, at] * y[i * (i + 1) // 2 + j, when]
+            variances[k] = 0.0 if total < 0.0 else total  # rounding, where y is singular

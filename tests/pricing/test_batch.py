@@ -11,7 +11,7 @@ import pytest
 
 import lzrisk
 from lzrisk.examples.books import plain_book
-from lzrisk.portfolio import compiler
+from lzrisk.portfolio import parts
 from tests.support.books import FITTED, flat, priced, reference_market, table
 
 GOOD = {
@@ -66,7 +66,7 @@ def test_a_portfolio_reprices_and_pickles(trades):
 
 def test_parts_change_nothing(trades, monkeypatch):
     whole = lzrisk.price(trades, reference_market(), FITTED)
-    monkeypatch.setattr(compiler, "_PART_COUPONS", 9000)
+    monkeypatch.setattr(parts, "_PART_COUPONS", 9000)
     assert lzrisk.price(trades, reference_market(), FITTED) == whole
 
 

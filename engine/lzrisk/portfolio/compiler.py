@@ -1,11 +1,10 @@
 """Compiles terms into parts: coupons become flows on tabulated claims, and strips."""
 
-
 import numpy as np
 
 from lzkernels.arrays import Codes, Flags, Floats, Ints
 from lzkernels.flow_options import Options, pricing_order
-from lzkernels.flows import Flows, collect, present_values
+from lzkernels.flows import CouponLegs, CouponPeriods, Flows, collect, present_values
 from lzkernels.interning import intern
 from lzkernels.optionlets import Strips
 from lzrisk.columnar import offsets_of
@@ -21,25 +20,6 @@ from lzrisk.portfolio.reading import Book
 from lzrisk.portfolio.schema import Rate, among
 from lzrisk.portfolio.terms import NONE, Terms
 from lzrisk.tables.problems import Problems
-
-_PART_COUPONS = 2_500_000  # bounds a part's working memory; its tables are small beside this
-
-
-def split(book: Book) -> list[Ints]:
-    """The good rows, in parts of one currency and of like size. Threads play no part in this."""
-    terms, styles = book.terms, book.shared.styles
-    a_year = 12.0 / np.maximum(styles.months, 1) + 12.0 / np.maximum(styles.float_months, 1)
-    size = 4.0 + (terms.end - terms.start) * a_year[terms.style]
-    parts = []
-    for currency in range(NONE, len(book.shared.currencies)):
-        rows = np.flatnonzero((terms.currency == currency) & ~book.columns.problems.failed)
-        if len(rows):
-            running = np.cumsum(size[rows])
-            count = int(running[-1] // _PART_COUPONS) + 1
-            parts += np.split(
-                rows, np.searchsorted(running, running[-1] * np.arange(1, count) / count)
-            )
-    return [rows for rows in parts if len(rows)]
 
 
 def check_curves(book: Book, market: Market, rows: Flags | bool = True) -> None:
@@ -73,9 +53,11 @@ class Compiler:
     """One part on its way from terms to arrays. `curves` settle the at-the-money strikes."""
 
     def __init__(
-        self, book: Book, rows: Ints, market: Market, curves: Curves | None = None
-    ) -> None:
-        self.rows, self.terms, self.shared = rows, book.terms[rows], book.shared
+        self, book: Book, rows: Ints, market: Market, curves: Curves | None = None,
+        terms: Terms | None = None,
+    ) -> None:  # fmt: skip
+        self.rows, self.shared = rows, book.shared
+        self.terms = book.terms[rows] if terms is None else terms
         self.currency = book.currency_at(rows[0])
         self._curves = curves or curves_of(market, self.currency)
         self.problems = Problems(len(rows))
@@ -83,6 +65,7 @@ class Compiler:
         self.live = ~ledger.expired & ~self.problems.failed
 
         legs, periods, coupons = ledger.legs, ledger.periods, ledger.coupons
+        self._runs = np.searchsorted(coupons.leg, np.arange(len(legs) + 1, dtype=np.int32))
         self._in_strip = among(self.terms.product, *schema.STRIPS)[legs.trade]
         flowing = self._used(~self._in_strip)
         floating = self._used(~self._in_strip & legs.floats)
@@ -109,7 +92,6 @@ class Compiler:
         grown[self._claimed] = len(self.nodes) + np.arange(len(claimed))
         advance = periods.settlement == Settlement.ADVANCE
         self._unit, self._grown = np.where(advance, grown, unit), np.where(advance, unit, grown)
-        self._trade = legs.trade[coupons.leg]
 
     def part(self) -> Part:
         product = self.terms.product
@@ -137,7 +119,11 @@ class Compiler:
         """The periods that these legs have coupons on."""
         coupons, used = self.ledger.coupons, np.zeros(len(self.ledger.periods), np.bool_)
         if legs.any():
-            used[coupons.period if legs.all() else coupons.period[legs[coupons.leg]]] = True
+            used[
+                coupons.period
+                if legs.all()
+                else coupons.period[np.repeat(legs, np.diff(self._runs))]
+            ] = True
         return used
 
     @lazy
@@ -155,27 +141,19 @@ class Compiler:
         return discounts, projection.growth(discounts, self._curves)
 
     def _flow_sets(self, members: Flags) -> FlowSets:
-        ledger, periods, terms = self.ledger, self.ledger.periods, self.terms[members]
-        picked = members[self._trade]
-        coupons, legs = ledger.coupons[picked], ledger.legs
-        leg, period = coupons.leg, coupons.period
-        owner = (np.cumsum(members, dtype=np.int32) - 1)[legs.trade][leg]
-        accrual = periods.accrual[period]
-        if legs.lump_sum.any():
-            accrual[legs.lump_sum[leg]] = 1.0
-        accrual *= legs.weight[leg] * ledger.balance[picked]
-        # accrual × rate = gearing × (growth − 1)
-        floats = np.flatnonzero(legs.floats[leg])
-        gearing = accrual[floats] / periods.observed_accrual[period[floats]]
-        amount = accrual * self.margins()[leg]
-        amount[floats] -= gearing
+        ledger, terms = self.ledger, self.terms[members]
+        legs, periods = ledger.legs, ledger.periods
+        order = np.flatnonzero(members[legs.trade])
+        order = order[np.argsort(legs.trade[order], kind="stable")]
         flows, annuity = collect(
-            np.concatenate([owner[floats], owner]),
-            np.concatenate([self._grown[period[floats]], self._unit[period]]),
-            np.concatenate([gearing, amount]),
-            np.concatenate([np.zeros(len(floats)), -accrual * legs.struck[leg]]),
-            len(terms),
-        )
+            CouponLegs(
+                (np.cumsum(members, dtype=np.int32) - 1)[legs.trade[order]],
+                *(column[order] for column in (self._runs[:-1], self._runs[1:], legs.weight)),
+                *(c[order] for c in (self.margins(), legs.floats, legs.struck, legs.lump_sum)),
+            ),
+            CouponPeriods(periods.accrual, periods.observed_accrual, self._unit, self._grown),
+            ledger.coupons.period, ledger.balance, len(terms),
+        )  # fmt: skip
         strike = terms.strike
         if terms.at_the_money.any():
             values = self._claims.values(*self._on_curves(self._claim_projection))
@@ -222,9 +200,10 @@ class Compiler:
 
     def _strips(self, members: Flags, periods: Periods, normal: bool) -> StripSets:
         terms = self.terms[members]
-        picked = np.flatnonzero(members[self._trade])
-        picked = picked[np.argsort(self._trade[picked], kind="stable")]
-        owner = (np.cumsum(members) - 1)[self._trade[picked]]
+        trade = self.ledger.legs.trade[self.ledger.coupons.leg]
+        picked = np.flatnonzero(members[trade])
+        picked = picked[np.argsort(trade[picked], kind="stable")]
+        owner = (np.cumsum(members) - 1)[trade[picked]]
         period = (np.cumsum(self._optioned, dtype=np.int32) - 1)[self.ledger.coupons.period[picked]]
         observed = periods.observed_accrual[period]
         gearing = self.ledger.balance[picked] * periods.accrual[period] / observed

@@ -52,15 +52,18 @@ class Legs(Columnar):
 
     @property
     def struck(self) -> Flags:
-        return np.isin(self.role, (Role.FIXED, Role.BASIS, Role.STRIKE))
+        return self._any_of(Role.FIXED, Role.BASIS, Role.STRIKE)
 
     @property
     def floats(self) -> Flags:
-        return np.isin(self.role, (Role.FLOATING, Role.BASIS))
+        return self._any_of(Role.FLOATING, Role.BASIS)
 
     @property
     def lump_sum(self) -> Flags:
-        return np.isin(self.role, (Role.PRINCIPAL, Role.STRIKE))
+        return self._any_of(Role.PRINCIPAL, Role.STRIKE)
+
+    def _any_of(self, *roles: Role) -> Flags:
+        return np.array([role in roles for role in Role]).take(self.role)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -15,14 +15,15 @@ from lzrisk.days import to_days
 from lzrisk.market.market import Market
 from lzrisk.models.reading import Models
 from lzrisk.portfolio import schema
-from lzrisk.portfolio.compiler import Compiler, split
+from lzrisk.portfolio.compiler import Compiler
 from lzrisk.portfolio.dynamics import Uncertainty
+from lzrisk.portfolio.parts import split
 from lzrisk.portfolio.periods import NO_RATE, Role, Settlement
 from lzrisk.portfolio.projection import Projection, tabulate
 from lzrisk.portfolio.reading import Book, trade_ids
 from lzrisk.portfolio.schema import among
 from lzrisk.pricing import gaussian, inputs
-from lzrisk.pricing.portfolio import compiler_for, outcome_of, valuation_of
+from lzrisk.pricing.portfolio import outcome_of, striking_curves, valuation_of
 from lzrisk.pricing.results import Outcome, numbers, result_table, with_other_columns, words
 from lzrisk.pricing.valuation import Valuation
 from lzrisk.tables.frames import OutputShape
@@ -56,7 +57,7 @@ def list_book(book: Book, market: Market, models: Models, method: str) -> tuple[
     inputs.check_method(method)
 
     def listed(rows: Ints) -> tuple[Outcome, list[_Listing]]:
-        compiler = compiler_for(book, rows, market, models)
+        compiler = Compiler(book, rows, market, striking_curves(book, rows, market, models))
         part = compiler.part()
         outcome, valuation = (
             outcome_of(part, market, models, method),

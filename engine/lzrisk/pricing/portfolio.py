@@ -11,8 +11,9 @@ from lzrisk.errors import InputError
 from lzrisk.market.market import Market
 from lzrisk.models.gaussian import GaussianModel
 from lzrisk.models.reading import Models
-from lzrisk.portfolio.compiler import Compiler, split
+from lzrisk.portfolio.parts import compile_part, split
 from lzrisk.portfolio.primitives import Part
+from lzrisk.portfolio.projection import Curves
 from lzrisk.portfolio.reading import Book, trade_ids
 from lzrisk.pricing import inputs
 from lzrisk.pricing.details import Details, details_of
@@ -50,16 +51,20 @@ def price_book(book: Book, market: Market, models: Models, method: str) -> pa.Ta
     ids = trade_ids(book.columns)
 
     def outcome(rows: Ints) -> Outcome:
-        return outcome_of(compiler_for(book, rows, market, models).part(), market, models, method)
+        return outcome_of(part_of(book, rows, market, models), market, models, method)
 
     return result_table(book, ids, map_threads(outcome, split(book)), market, method)
 
 
-def compiler_for(book: Book, rows: Ints, market: Market, models: Models | None) -> Compiler:
+def part_of(book: Book, rows: Ints, market: Market, models: Models | None) -> Part:
+    return compile_part(book, rows, market, striking_curves(book, rows, market, models))
+
+
+def striking_curves(book: Book, rows: Ints, market: Market, models: Models | None) -> Curves:
     currency = book.currency_at(rows[0])
     model = None if models is None else inputs.model_for(models, currency)
     # Looked up only if a strike is at the money, since a book can be compiled with no curve.
-    return Compiler(book, rows, market, lambda *at: inputs.curves_for(market, currency, model)(*at))
+    return lambda *at: inputs.curves_for(market, currency, model)(*at)
 
 
 def valuation_of(part: Part, market: Market, models: Models) -> Valuation | None:
@@ -99,9 +104,7 @@ class Portfolio:
         self._market = basis = inputs.as_market(market)
         self._book = book = inputs.read_trades(trades, basis, ReadOptions(date_order, decimal))
         self._ids = trade_ids(book.columns)
-        self._parts = map_threads(
-            lambda rows: compiler_for(book, rows, basis, own_curve).part(), split(book)
-        )
+        self._parts = map_threads(lambda rows: part_of(book, rows, basis, own_curve), split(book))
         self._shape = OutputShape.of(trades, book.columns.others())
 
     def __len__(self) -> int:

@@ -1,6 +1,5 @@
 """One part on one set of curves, under one model or a column of them."""
 
-
 import numpy as np
 
 from lzkernels.arrays import Floats

@@ -39,6 +39,14 @@ class Problems:
         for found in other.found:
             self.add(found.rows if rows is None else rows[found.rows], found.column, found.causes)
 
+    def spread(self, original: NDArray[Any]) -> "Problems":
+        """For rows that are copies: row k has the problems of our row original[k]."""
+        copies = Problems(len(original))
+        for found in self.found:
+            rows = np.flatnonzero(np.isin(original, found.rows))
+            copies.add(rows, found.column, found.causes[found.rows.searchsorted(original[rows])])
+        return copies
+
     def copy(self) -> "Problems":
         twin = Problems(0)
         twin.failed, twin.found = self.failed.copy(), list(self.found)
