@@ -145,11 +145,12 @@ class Compiler:
         legs, periods = ledger.legs, ledger.periods
         order = np.flatnonzero(members[legs.trade])
         order = order[np.argsort(legs.trade[order], kind="stable")]
+        owned = legs[order]
         flows, annuity = collect(
             CouponLegs(
-                (np.cumsum(members, dtype=np.int32) - 1)[legs.trade[order]],
-                *(column[order] for column in (self._runs[:-1], self._runs[1:], legs.weight)),
-                *(c[order] for c in (self.margins(), legs.floats, legs.struck, legs.lump_sum)),
+                (np.cumsum(members, dtype=np.int32) - 1)[owned.trade],
+                self._runs[order], self._runs[order + 1], owned.weight, self.margins()[order],
+                owned.floats, owned.struck, owned.lump_sum,
             ),
             CouponPeriods(periods.accrual, periods.observed_accrual, self._unit, self._grown),
             ledger.coupons.period, ledger.balance, len(terms),

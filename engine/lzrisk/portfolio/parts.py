@@ -39,7 +39,7 @@ def split(book: Book) -> list[Ints]:
             days = np.minimum(terms.end[rows] * 200.0, 32_000.0).astype(np.int16)
             rows, count = rows[np.argsort(days, kind="stable")], count + count % 2
         running = np.cumsum(size[rows])
-        cuts = running[-1:] * np.arange(1, count) / count if count > 1 else []
+        cuts = running.max(initial=0.0) * np.arange(1, count) / count
         parts += np.split(rows, np.searchsorted(running, cuts))
     return [rows for rows in parts if len(rows)]
 
