@@ -9,8 +9,8 @@ from benchmarks import books
 from benchmarks.figures import seconds
 from lzkernels.threads import map_threads
 from lzrisk.portfolio.parts import split
+from lzrisk.pricing.compiled import part_of, price_book
 from lzrisk.pricing.inputs import read_trades
-from lzrisk.pricing.portfolio import part_of, price_book
 from lzrisk.tables.files import write_table
 from lzrisk.tables.sheet import ReadOptions
 from tests.support import quantlib
@@ -23,7 +23,7 @@ COUNT, SAMPLE = 1_000_000, 2_000
 def stages(source, target, market):
     """Where the time goes. Pricing is what the whole adds to compiling alone."""
     book = read_trades(source, market, ReadOptions())
-    results = price_book(book, market, FITTED, "auto")
+    results = price_book(book, market, FITTED)
     assert results["pv"].null_count == 0
 
     def compile_only(rows):
@@ -32,7 +32,7 @@ def stages(source, target, market):
     spent = {
         "reading": seconds(lambda: read_trades(source, market, ReadOptions())),
         "compiling": seconds(lambda: map_threads(compile_only, split(book))),
-        "pricing": seconds(lambda: price_book(book, market, FITTED, "auto")),
+        "pricing": seconds(lambda: price_book(book, market, FITTED)),
         "writing": seconds(lambda: write_table(results, target)),
     }
     spent["pricing"] -= spent["compiling"]
@@ -48,7 +48,7 @@ def test_a_million_dated_swaptions(race, tmp_path, kind):
 
     def ours():
         book = read_trades(source, market, ReadOptions())
-        write_table(price_book(book, market, FITTED, "auto"), target)
+        write_table(price_book(book, market, FITTED), target)
 
     race(
         f"A million dated swaptions, {kind}", ours,

@@ -1,27 +1,34 @@
 """A fast interest-rate risk engine built on the Langevin-Zamrik model."""
 
 from lzkernels.threads import set_threads
+from lzrisk.api.portfolio import Portfolio
+from lzrisk.api.pricing import cashflows, price
 from lzrisk.bootstrap.reading import read_market
 from lzrisk.errors import InputError, InputWarning
 from lzrisk.market.market import Market
+from lzrisk.models.files import read_model, write_model
 from lzrisk.models.hull_white import HullWhite
+from lzrisk.models.linear import G2, GaussianHJM, Humped
 from lzrisk.models.lz import LZ
-from lzrisk.models.reading import read_model
-from lzrisk.pricing.cashflows import cashflows
-from lzrisk.pricing.portfolio import Portfolio, price
+from lzrisk.models.mercurio_moraleda import MercurioMoraleda
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "G2",
     "LZ",
+    "GaussianHJM",
     "HullWhite",
+    "Humped",
     "InputError",
     "InputWarning",
     "Market",
+    "MercurioMoraleda",
     "Portfolio",
     "cashflows",
     "price",
     "read_market",
     "read_model",
     "set_threads",
+    "write_model",
 ]

@@ -43,11 +43,15 @@ class Options(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """`covariance` has every parameter point; the others may have one that serves all."""
+    """Each has every point, or one that serves all."""
 
     values: Floats  # (points, claims)
     loadings: Floats  # (states, points, n)
     covariance: Floats  # (entries of the lower triangle, points, n)
+
+    @property
+    def points(self) -> int:
+        return max(len(self.values), self.loadings.shape[1], self.covariance.shape[1])
 
 
 def pricing_order(offsets: Ints) -> Ints:
@@ -56,19 +60,25 @@ def pricing_order(offsets: Ints) -> Ints:
     return np.lexsort((lengths, np.arange(len(lengths)) // _WINDOW))
 
 
-def option_values(flows: Flows, options: Options, tables: Tables) -> Floats:
-    """The flows' value today and the option's time value, as (2, points, options)."""
-    points = tables.covariance.shape[1]
-    out = np.empty((2, points, len(options.order)))
-    run(_by_series, out[0].size, [flows, options, tables], [out], grain=1024)
+def option_values(
+    flows: Flows, options: Options, tables: Tables, exercised: Floats | None = None
+) -> Floats:
+    """The flows' value today and the option's time value, as (2, points, options).
+
+    `exercised`, of shape (points, flows), receives each flow's value over the states in which the
+    whole set is worth having. That is a call's derivative in the logarithm of the flow's value.
+    """
+    out = np.empty((2, tables.points, len(options.order)))
+    outputs = [out, np.empty((0, 0)) if exercised is None else exercised]
+    run(_by_series, out[0].size, [flows, options, tables], outputs, grain=1024)
     declined = np.flatnonzero(np.isnan(out[1].reshape(-1)))
-    run(_by_quadrature, len(declined), [flows, options, tables, declined], [out], grain=LANES)
+    run(_by_quadrature, len(declined), [flows, options, tables, declined], outputs, grain=LANES)
     return out
 
 
 @kernel
 def _by_series(
-    lo: int, hi: int, flows: Flows, options: Options, tables: Tables, out: Floats
+    lo: int, hi: int, flows: Flows, options: Options, tables: Tables, out: Floats, exercised: Floats
 ) -> None:
     points = out.shape[1]
     which = np.zeros((2, LANES), np.int64)  # each lane's point and option
@@ -90,12 +100,21 @@ def _by_series(
         for slot in range(lanes):
             out[0, which[0, slot], which[1, slot]] = lane(forward, slot)
             out[1, which[0, slot], which[1, slot]] = lane(time_value, slot)
+        if len(exercised):
+            hinge_series.exercise_probabilities(count, a, b, work, power)
+            for i in range(count):
+                put_row(w, i, row(w, i) * (row(power, i) - select(forward > 0.0, 1.0, 0.0)))
+            for slot in range(lanes):
+                begin, shares = flows.offsets[which[1, slot]], exercised[which[0, slot]]
+                for k in range(flows.offsets[which[1, slot] + 1] - begin):
+                    shares[np.uint64(begin + k)] = w[np.uint64(k), slot]
 
 
 @kernel
 def _by_quadrature(
-    lo: int, hi: int, flows: Flows, options: Options, tables: Tables, declined: Ints, out: Floats
-) -> None:
+    lo: int, hi: int, flows: Flows, options: Options, tables: Tables, declined: Ints, out: Floats,
+    exercised: Floats,
+) -> None:  # fmt: skip
     which, y = np.zeros((2, LANES), np.int64), new_rows(3)
     for item in declined[lo:hi]:
         point, option = divmod(item, out.shape[2])
@@ -103,10 +122,13 @@ def _by_quadrature(
         count = _longest(flows, which)
         w, a, b = new_rows(count), new_rows(count), new_rows(count)
         _gather(flows, options, tables, which, count, w, a, b, y)
-        _rotate(count, w, a, b, y)
+        flipped = lane(_rotate(count, w, a, b, y), 0) > 0.0
+        shares = np.zeros(count if len(exercised) else 0)
         out[1, point, option] = hinge_quadrature.expected_hinge(
-            w[:, 0].copy(), a[:, 0].copy(), b[:, 0].copy()
+            w[:, 0].copy(), a[:, 0].copy(), b[:, 0].copy(), shares
         )
+        for k in range(len(shares)):
+            exercised[point, flows.offsets[option] + k] = shares[k] - flipped * w[k, 0]
 
 
 @inline
@@ -128,7 +150,7 @@ def _gather(
     for slot in range(LANES):
         point, option = which[0, slot], which[1, slot]
         today = values[min(point, len(values) - 1)]
-        shared = min(point, loadings.shape[1] - 1)
+        shared, when = min(point, loadings.shape[1] - 1), min(point, covariance.shape[1] - 1)
         first_loading, second_loading = loadings[0, shared], loadings[second, shared]
         begin, end = flows.offsets[option], flows.offsets[option + 1]
         for k in range(end - begin):
@@ -139,7 +161,7 @@ def _gather(
         for k in range(end - begin, count):
             w[k, slot] = g1[k, slot] = g2[k, slot] = 0.0
         for entry in range(len(covariance)):
-            y[entry, slot] = covariance[entry, point, options.expiry[option]]
+            y[entry, slot] = covariance[entry, when, options.expiry[option]]
 
 
 @helper

@@ -42,7 +42,9 @@ _RULES = (3, 5, 9, 15, 25, 41)  # odd, so that all share the node z = 0
 # Rows of the work array.
 _ALONG_BOUND = 0
 _POLYNOMIAL = _ALONG_BOUND + _MAX_ALONG + 4
-_MOMENTS = _POLYNOMIAL + _MAX_ALONG + 4
+_RULE = _POLYNOMIAL + _MAX_ALONG + 4  # the size of the coarsest rule that was good enough
+_BOUNDARY = _RULE + 1  # at each node
+_MOMENTS = _BOUNDARY + sum(_RULES)
 _STRIDE = _MAX_ALONG + 4
 WORK_ROWS = _MOMENTS + _STRIDE * _MAX_ACROSS
 
@@ -89,6 +91,7 @@ def expected_hinge(
     result = select(sound & (across <= _TRUNCATION), central, math.nan)
     pending = sound & (across > _TRUNCATION) & ~worthless
     previous, node = splat(math.nan), 1
+    put_row(work, _RULE, select(worthless, 0.0, 1.0))
     for rule in range(len(_RULES)):
         if not any_of(pending):
             break
@@ -100,7 +103,35 @@ def expected_hinge(
             node += 1
         agreed = pending & (abs(total - previous) <= _AGREEMENT * largest)
         result, pending, previous = select(agreed, total, result), pending & ~agreed, total
+        put_row(work, _RULE, select(agreed, _RULES[max(rule - 1, 0)], row(work, _RULE)))
     return select(worthless, 0.0, result)
+
+
+@helper
+def exercise_probabilities(count: int, a: Rows, b: Rows, work: Rows, out: Rows) -> None:
+    """After `expected_hinge`: its derivative in each wᵢ, P(f > 0) in that flow's measure."""
+    size, central, node = row(work, _RULE), splat(0.0), 1
+    for i in range(count):
+        put_row(out, i, splat(0.0))
+    for rule in range(len(_RULES)):
+        ours = size == _RULES[rule]
+        central = select(ours, _CENTRAL_WEIGHTS[rule], central)
+        for at in range(node, node + (_RULES[rule] - 1) * any_of(ours)):
+            if abs(_NODES[at]) < _REACH:
+                _add_node(count, a, b, work, at, select(ours, _WEIGHTS[at], 0.0), out)
+        node += _RULES[rule] - 1
+    _add_node(count, a, b, work, 0, select(size == 1.0, 1.0, central), out)
+
+
+@helper
+def _add_node(
+    count: int, a: Rows, b: Rows, work: Rows, node: int, weight: Lanes, out: Rows
+) -> None:
+    z, boundary = _NODES[node], row(work, _BOUNDARY + node)
+    for i in range(count):
+        x, across = boundary - row(a, i), row(b, i)
+        mass = weight * exp(across * (z - 0.5 * across)) * normal_tail(x, normal_density(x))
+        put_row(out, i, row(out, i) + select(weight > 0.0, mass, 0.0))
 
 
 @inline
@@ -180,11 +211,15 @@ def _slice(
     boundary, found = _root(work, terms, guess)
     value = maximum(_integral_beyond(work, terms, boundary), 0.0)
     sound = single & found & (abs(boundary) <= reach)
+    put_row(work, _BOUNDARY + node, boundary)
     if any_of(~sound):
         # Outside the reach the series is only a guide, and the side is all that matters.
         never = single & ~sound & (_evaluate(work, terms, reach)[0] <= 0.0)
         always = single & ~sound & (_evaluate(work, terms, -reach)[0] >= 0.0)
-        value = select(never & ~(found & (boundary > reach)), 0.0, value)
+        unseen = never & ~(found & (boundary > reach))
+        value = select(unseen, 0.0, value)
+        edge = select(always, -_UNDERFLOW, select(unseen, _UNDERFLOW, boundary))
+        put_row(work, _BOUNDARY + node, edge)
         value = select(always, _integral_beyond(work, terms, splat(-_UNDERFLOW)), value)
         sound = sound | never | always
     return value, select(found, boundary, math.nan), sound

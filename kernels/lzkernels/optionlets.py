@@ -28,7 +28,7 @@ class Strips(NamedTuple):
 
 
 class Underlyings(NamedTuple):
-    """Tables of shape (points, periods); `variance` has every point, the others may have one."""
+    """Tables of shape (points, periods). Each has every point, or one that serves all."""
 
     forward: Floats
     variance: Floats
@@ -37,7 +37,7 @@ class Underlyings(NamedTuple):
 
 def strip_values(strips: Strips, underlyings: Underlyings, *, normal: bool) -> Floats:
     """The intrinsic value and the time value of each strip, as (2, points, strips)."""
-    out = np.empty((2, len(underlyings.variance), len(strips.offsets) - 1))
+    out = np.empty((2, max(map(len, underlyings)), len(strips.offsets) - 1))
     run(_strip_values, out[0].size, [strips, underlyings, normal], [out], grain=2048)
     return out
 
@@ -73,7 +73,8 @@ def gather_optionlets(
     """Fill the rows FORWARD, DEVIATION and WEIGHT; the weight is discounted."""
     forwards = underlyings.forward[min(point, len(underlyings.forward) - 1)]
     discounts = underlyings.discount[min(point, len(underlyings.discount) - 1)]
-    variances, periods, weights = underlyings.variance[point], strips.period, strips.weight
+    variances = underlyings.variance[min(point, len(underlyings.variance) - 1)]
+    periods, weights = strips.period, strips.weight
     forward, deviation, weight = work[FORWARD], work[DEVIATION], work[WEIGHT]
     for k in range(end - begin):
         at, optionlet = np.uint64(k), np.uint64(begin + k)

@@ -26,7 +26,7 @@ def quadratic_forms(loadings: Floats, covariance: Floats, loading: Codes, expiry
 
     `loadings` is (states, points, n); `covariance` holds lower triangles, (entries, points, n).
     """
-    out = np.empty((covariance.shape[1], len(loading)))
+    out = np.empty((max(covariance.shape[1], loadings.shape[1]), len(loading)))
     inputs = [loadings, covariance, loading, expiry]
     run(_quadratic_forms, len(loading), inputs, [out], grain=1 + 16384 // len(out))
     return out
@@ -39,7 +39,8 @@ def _quadratic_forms(
 ) -> None:  # fmt: skip
     for point in range(len(out)):
         shared = min(point, loadings.shape[1] - 1)
-        g, y, variances = loadings[:, shared], covariance[:, point], out[point]
+        g, y = loadings[:, shared], covariance[:, min(point, covariance.shape[1] - 1)]
+        variances = out[point]
         for k in range(lo, hi):
             at, when = np.uint32(loading[k]), np.uint32(expiry[k])
             total = g[0, at] * g[0, at] * y[0, when]

@@ -27,11 +27,14 @@ def random_options(count, length, spread, seed):
 def test_the_series_is_right_whenever_it_answers(spread):
     inputs = random_options(400, 5, spread, seed=1)
     series, general = np.empty((2, 2, 1, 400))
-    run(flow_options._by_series, 400, inputs, [series], 8)
-    run(flow_options._by_quadrature, 400, [*inputs, np.arange(400)], [general], 8)
+    shares, general_shares = np.empty((2, 1, 400 * 5))
+    run(flow_options._by_series, 400, inputs, [series, shares], 8)
+    run(flow_options._by_quadrature, 400, [*inputs, np.arange(400)], [general, general_shares], 8)
     answered = ~np.isnan(series[1])
     assert answered.mean() > 0.2
     np.testing.assert_allclose(series[1][answered], general[1][answered], rtol=0, atol=2e-12)
+    flows = np.repeat(answered, 5, axis=1)
+    np.testing.assert_allclose(shares[flows], general_shares[flows], rtol=0, atol=1e-7)
     np.testing.assert_array_equal(
         flow_options.option_values(*inputs)[1][~answered], general[1][~answered]
     )
@@ -43,5 +46,8 @@ def test_two_boundaries_in_closed_form():
     edge = np.arccosh(k * np.exp(s * s / 2)) / s
     expected = stats.norm.sf(edge - s) + stats.norm.sf(edge + s) - 2 * k * stats.norm.sf(edge)
     w, loading, none = np.array([0.5, 0.5, -k]), np.array([s, -s, 0.0]), np.zeros(3)
-    assert hinge_quadrature.expected_hinge(w, loading, none) == pytest.approx(expected, abs=1e-14)
-    assert hinge_quadrature.expected_hinge(w, none, loading) == pytest.approx(expected, abs=1e-12)
+    for along, across, tolerance in ((loading, none, 1e-14), (none, loading, 1e-12)):
+        shares = np.zeros(3)
+        value = hinge_quadrature.expected_hinge(w, along, across, shares)
+        assert value == pytest.approx(expected, abs=tolerance)
+        assert shares[2] == pytest.approx(-2 * k * stats.norm.sf(edge), abs=1e-6)

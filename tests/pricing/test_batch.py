@@ -33,6 +33,7 @@ COLUMNS = [
     "annuity",
     "normal_vol",
     "black_vol",
+    "stderr",
 ]
 
 
@@ -99,7 +100,7 @@ def test_one_column_may_mix_dates_tenors_and_numbers():
 
 
 def test_an_empty_book(trades):
-    assert lzrisk.price(trades.slice(0, 0), flat(0.04), FITTED).shape == (0, 12)
+    assert lzrisk.price(trades.slice(0, 0), flat(0.04), FITTED).shape == (0, len(COLUMNS) + 2)
     assert lzrisk.Portfolio(trades.slice(0, 0), flat(0.04)).pv(flat(0.04), FITTED).shape == (0,)
 
 

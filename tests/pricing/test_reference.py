@@ -25,7 +25,6 @@ from tests.support.books import (
 )
 
 PRICES = reference_table("prices.csv")
-LATER = ("g2", "humped", "mercurio_moraleda", "hull_white_steps", "lz_steps")
 GRID = list(
     itertools.product([True, False], [0.25, 2, 10], [1, 7, 20], [3, 12], [-0.01, 0.0, 0.015])
 )
@@ -33,11 +32,7 @@ GRID = list(
 
 @pytest.mark.parametrize(
     ("key", "trades"),
-    [
-        pytest.param(k, g, id="-".join(k))
-        for k, g in PRICES.groupby(["model", "curve"])
-        if k[0] not in LATER
-    ],
+    [pytest.param(k, g, id="-".join(k)) for k, g in PRICES.groupby(["model", "curve"])],
 )
 def test_every_reference_price(key, trades):
     model = lzrisk.read_model(REFERENCE / "models" / f"{key[0]}.toml")

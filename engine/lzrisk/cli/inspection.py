@@ -1,6 +1,5 @@
 """`lzrisk curve` and `lzrisk plot`: looking at a market or a model."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -10,10 +9,12 @@ import typer
 from lzrisk.cli import display
 from lzrisk.cli.display import RATE
 from lzrisk.cli.options import Common, MarketFile, Out, check_outputs, with_common
+from lzrisk.errors import InputError
 from lzrisk.examples.catalogue import data_folder
+from lzrisk.models.files import read_model
 from lzrisk.models.gaussian import GaussianModel
+from lzrisk.models.knobs import by_currency
 from lzrisk.models.lz import LZ
-from lzrisk.models.reading import read_model
 from lzrisk.report.curves import curve_figure, pillar_table
 
 _FLAT_MARKET = {"time": [1.0], "zero_rate": [0.04]}
@@ -90,10 +91,10 @@ def _named_models(paths: list[Path]) -> dict[str, GaussianModel]:
     named: dict[str, GaussianModel] = {}
     for path in paths:
         name, found = path.stem if stems.count(path.stem) == 1 else str(path), read_model(path)
-        if isinstance(found, Mapping):
-            named |= {f"{name} {currency}": model for currency, model in found.items()}
-        else:
-            named[name] = found
+        for currency, model in by_currency(found).items():
+            if not isinstance(model, GaussianModel):
+                raise InputError(f"{path}: the figures are for Gaussian models")
+            named[f"{name} {currency}" if currency else name] = model
     return named
 
 

@@ -14,9 +14,11 @@ from lzrisk.bootstrap.reading import read_market
 from lzrisk.errors import InputError
 from lzrisk.market.interpolation import SCHEMES
 from lzrisk.market.market import Market
-from lzrisk.models.reading import Models, each_model, read_model
+from lzrisk.models.files import read_model
+from lzrisk.models.knobs import Models, by_currency
 from lzrisk.portfolio.reading import Book
-from lzrisk.pricing.inputs import METHODS, read_trades
+from lzrisk.pricing.inputs import read_trades
+from lzrisk.pricing.methods import AUTO, MAX_PATHS, MAX_REFINE, METHODS, SAMPLINGS, Method
 from lzrisk.tables.files import check_destination
 from lzrisk.tables.moments import read_date
 from lzrisk.tables.sheet import ReadOptions
@@ -49,7 +51,6 @@ MarketFile = Annotated[
     Path | None, typer.Option("--market", help="A curve table or a market's TOML file.")
 ]
 ModelFile = Annotated[Path, typer.Option("--model", help="A model's TOML file.")]
-Method = Annotated[str, one_of(*METHODS, help="auto is exact; the others approximate swaptions.")]
 Out = Annotated[
     Path | None, typer.Option(help="A table to write; without it, a summary is printed.")
 ]
@@ -96,12 +97,37 @@ class Common:
     ) -> tuple[Book, Market, Models]:
         check_outputs([trades, market], *outputs)
         models = read_model(model)
-        if market is None and not all(one.has_curve for one in each_model(models)):
+        if market is None and not all(one.has_curve for one in by_currency(models).values()):
             raise typer.BadParameter(
                 "it is needed unless the model has its own curve", param_hint="--market"
             )
         loaded = self.market(market)
         return read_trades(trades, loaded, self.reading), loaded, models
+
+
+@dataclasses.dataclass(frozen=True)
+class Sampling:
+    """Options of every command that can simulate."""
+
+    paths: Annotated[int, typer.Option(min=1, max=MAX_PATHS, help="To simulate.")] = AUTO.paths
+    seed: Annotated[int, typer.Option(min=0, help="Of the random numbers.")] = AUTO.seed
+    sampling: Annotated[str, one_of(*SAMPLINGS, help="Of the random numbers.")] = AUTO.sampling
+
+
+@dataclasses.dataclass(frozen=True)
+class Pricing(Sampling):
+    """Options of every command that prices."""
+
+    method: Annotated[
+        str, one_of(*METHODS, help="auto is the most accurate one that needs no simulation.")
+    ] = AUTO.name
+    refine: Annotated[
+        int, typer.Option(min=1, max=MAX_REFINE, help="Divides the steps of grids and paths.")
+    ] = AUTO.refine
+
+    @property
+    def chosen(self) -> Method:
+        return Method(self.method, self.paths, self.seed, self.sampling, self.refine)
 
 
 def check_outputs(inputs: list[Path | None], *outputs: Path | None) -> None:
@@ -112,18 +138,23 @@ def check_outputs(inputs: list[Path | None], *outputs: Path | None) -> None:
 
 
 def with_common(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the fields of `Common` as options, in place of its first parameter."""
-    shared = inspect.signature(Common).parameters
-    own = list(inspect.signature(command).parameters.values())[1:]
+    """Give a command the fields of each parameter that is a dataclass, as options."""
+    given = inspect.signature(command).parameters
+    bundles: dict[str, Any] = {
+        n: p.annotation for n, p in given.items() if dataclasses.is_dataclass(p.annotation)
+    }
+    fields = {name: inspect.signature(kind).parameters for name, kind in bundles.items()}
 
     @functools.wraps(command)
-    def run(**given: Any) -> None:
-        common = Common(**{name: given.pop(name) for name in shared})
-        if common.threads is not None:
-            set_threads(common.threads)
-        command(common, **given)
+    def run(**values: Any) -> None:
+        if values.get("threads") is not None:
+            set_threads(values["threads"])
+        built = {n: bundles[n](**{key: values.pop(key) for key in fields[n]}) for n in bundles}
+        command(**built, **values)
 
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+    own = [parameter for name, parameter in given.items() if name not in bundles]
+    shared = [field for name in reversed(bundles) for field in fields[name].values()]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared)]
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {p.name: p.annotation for p in parameters}
     return run

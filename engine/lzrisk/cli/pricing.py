@@ -7,26 +7,26 @@ import pyarrow.compute as pc
 
 from lzrisk.cli import display
 from lzrisk.cli.display import MONEY, RATE
-from lzrisk.cli.options import Common, MarketFile, Method, ModelFile, Out, Trades, with_common
+from lzrisk.cli.options import Common, MarketFile, ModelFile, Out, Pricing, Trades, with_common
 from lzrisk.market.market import Market
 from lzrisk.pricing.cashflows import list_book
-from lzrisk.pricing.portfolio import price_book
+from lzrisk.pricing.compiled import price_book
 from lzrisk.pricing.results import product_names
 from lzrisk.report.totals import base_total, totals
 
-_FORMATS = dict.fromkeys(("pv", "pv_base", "notional", "amount", "value"), MONEY)
+_FORMATS = dict.fromkeys(("pv", "pv_base", "stderr", "notional", "amount", "value"), MONEY)
 _FORMATS |= {"rate": RATE, "normal_vol": RATE, "black_vol": ".2%", "forward": ".6f"}
 
 
 @with_common
 def price(
-    common: Common, trades: Trades, model: ModelFile, market: MarketFile = None,
-    method: Method = "auto", out: Out = None,
+    common: Common, pricing: Pricing, trades: Trades, model: ModelFile, market: MarketFile = None,
+    out: Out = None,
 ) -> None:  # fmt: skip
     """Price a table of trades."""
     started = time.perf_counter()
     book, loaded, models = common.inputs(trades, market, model, out)
-    results = price_book(book, loaded, models, method)
+    results = price_book(book, loaded, models, pricing.chosen)
     display.note(f"read and priced in {time.perf_counter() - started:.2f} s")
     if out is not None:
         display.write(results, out)
@@ -37,11 +37,11 @@ def price(
 
 @with_common
 def cashflows(
-    common: Common, trades: Trades, model: ModelFile, market: MarketFile = None,
-    method: Method = "auto", out: Out = None,
+    common: Common, pricing: Pricing, trades: Trades, model: ModelFile, market: MarketFile = None,
+    out: Out = None,
 ) -> None:  # fmt: skip
     """List every flow still to come. A trade's values add up to its price."""
-    flows, results = list_book(*common.inputs(trades, market, model, out), method)
+    flows, results = list_book(*common.inputs(trades, market, model, out), pricing.chosen)
     if out is not None:
         display.write(flows, out)
     else:
@@ -63,8 +63,8 @@ def cashflows(
 
 
 def _summarise(results: pa.Table, market: Market) -> None:
-    shown = ["trade_id", "type", "status", "pv", "currency", "forward", "normal_vol", "black_vol"]
-    display.show(results.select(shown), _FORMATS)
+    shown = ["trade_id", "type", "status", "pv", "stderr", "currency", "forward"]
+    display.show(results.select([*shown, "normal_vol", "black_vol"]), _FORMATS)
     for keys in (["type"], []):
         summed = totals(results, keys)
         if summed["currency"].to_pylist().count(market.base_currency) == summed.num_rows:

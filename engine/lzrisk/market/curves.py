@@ -1,6 +1,8 @@
 """A discount curve: pillars and a scheme between them."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -64,6 +66,10 @@ class Curve:
     def discount_at(self, times: Floats) -> Floats:
         """`discount` for times already known to be good."""
         return discount_factors(*self._pieces, times)
+
+    def under(self, shifts: Floats) -> Callable[[Floats], Floats]:
+        """`discount_at` for each row of shifts to the zero rates, as (rows, times)."""
+        return functools.partial(discount_factors, *self._interpolate(self.zero_rates + shifts))
 
     @property
     def variables(self) -> Floats | None:

@@ -2,13 +2,13 @@
 
 The short rate is f(0, t) + c·x for a state x with dx = (Ax + y c) dt + Σ dW. Then
 g(τ) = exp(Aᵀτ) c loads a forward rate, G = ∫g loads a log bond price, and y(t) is the
-covariance of x(t).
+covariance of x(t). A model states these for a constant volatility; pieces are summed here.
 """
 
 import abc
 import dataclasses
-import math
-from typing import Any, ClassVar, Self
+from collections.abc import Callable
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,82 +16,41 @@ from numpy.typing import ArrayLike
 from lzkernels.arrays import Floats
 from lzkernels.covariance import gram_matrices
 from lzrisk.errors import InputError
+from lzrisk.lazy import lazy
+from lzrisk.models.base import Model, times
+from lzrisk.models.triangles import bilinear, cholesky, diagonal_entries
+
+TODAY = np.zeros(())
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class GaussianModel(abc.ABC):
+class GaussianModel(Model, abc.ABC):
     """Parameters and arguments broadcast as in NumPy. Times are in years."""
 
-    POSITIVE: ClassVar[tuple[str, ...]] = ()
-    NON_NEGATIVE: ClassVar[tuple[str, ...]] = ()
+    VOLATILITIES: ClassVar[tuple[str, ...]] = ("sigma",)
 
-    def __post_init__(self) -> None:
-        for name, value in self.parameters.items():
-            values = _checked(
-                name, value, positive=name in self.POSITIVE, signed=name not in self.NON_NEGATIVE
-            ).copy()
-            values.flags.writeable = False
-            object.__setattr__(self, name, values if values.ndim else float(values))
-        shapes = {name: np.shape(value) for name, value in self.parameters.items()}
-        try:
-            np.broadcast_shapes(*shapes.values())
-        except ValueError:
-            raise InputError(f"the parameters' shapes do not broadcast: {shapes}") from None
+    def hjm_vol(self, tau: ArrayLike, t: ArrayLike = 0.0) -> Floats:
+        """σ^HJM: the volatility, at t, of the instantaneous forward rate τ further ahead.
 
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """The parameters that were given, by name."""
-        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        optional = {field.name for field in dataclasses.fields(self) if field.default is None}
-        return {k: v for k, v in given.items() if v is not None or k not in optional}
+        It has a sign if one Brownian motion drives the model; with several it is their norm.
+        """
+        vols = self._by_driver(self.forward_loadings, tau, t)
+        return self._on_grid(vols[0] if len(vols) == 1 else np.sqrt(sum(v * v for v in vols)))
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of the parameter grid; () for a single model."""
-        return np.broadcast_shapes(*map(np.shape, self.parameters.values()))
-
-    @property
-    def has_curve(self) -> bool:
-        """Whether the model can stand in for a market."""
-        return False
-
-    def discount(self, t: ArrayLike) -> Floats:
-        raise InputError("the model has no curve of its own")
-
-    def replace(self, **parameters: ArrayLike) -> Self:
-        """A copy with some parameters changed."""
-        return dataclasses.replace(self, **parameters)
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, GaussianModel) or type(other) is not type(self):
-            return NotImplemented
-        ours, theirs = self.parameters, other.parameters
-        return ours.keys() == theirs.keys() and all(
-            np.array_equal(ours[k], theirs[k]) for k in ours
-        )
-
-    def __hash__(self) -> int:
-        return hash(tuple(np.add(value, 0.0).tobytes() for value in self.parameters.values()))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Through the constructor, so that unpickled arrays are read-only again.
-        return type(self), tuple(getattr(self, field.name) for field in dataclasses.fields(self))
-
-    def hjm_vol(self, tau: ArrayLike) -> Floats:
-        """σ^HJM: the volatility of the instantaneous forward rate τ ahead."""
-        return self._on_grid(self._noise() * self.forward_loadings(times("tau", tau))[-1])
-
-    def hjm_drift(self, tau: ArrayLike) -> Floats:
-        """α^HJM = σ^HJM ∫σ^HJM: that rate's drift under no arbitrage."""
-        return self._on_grid(self.hjm_vol(tau) * self._noise() * self.b2(tau))
+    def hjm_drift(self, tau: ArrayLike, t: ArrayLike = 0.0) -> Floats:
+        """α^HJM = σ^HJM·∫σ^HJM: that rate's drift under no arbitrage."""
+        rates = self._by_driver(self.forward_loadings, tau, t)
+        bonds = self._by_driver(self.bond_loadings, tau, t)
+        return self._on_grid(np.asarray(sum(map(np.multiply, rates, bonds))))
 
     def b2(self, tau: ArrayLike) -> Floats:
-        """B₂ ≥ 0: minus the log bond price's loading on the state that the noise drives."""
+        """B₂: minus the log bond price's loading on the last state, which for LZ is v."""
         return self._on_grid(self.bond_loadings(times("tau", tau))[-1])
 
     def variance(self, tau: ArrayLike) -> Floats:
-        """V = ∫(σ^HJM)²: the variance of the short rate τ ahead."""
-        return self._on_grid(self.state_covariance(times("tau", tau))[0])
+        """V = ∫|σ^HJM|²: the variance of the short rate τ ahead."""
+        readout = self.forward_loadings(TODAY)
+        return self._on_grid(bilinear(readout, self.state_covariance(times("tau", tau)), readout))
 
     def bond_variance(self, tau0: ArrayLike, tau_s: ArrayLike) -> Floats:
         """σ_P²: the variance at τ₀ of the log price of a bond that then has τ_S to run."""
@@ -102,88 +61,156 @@ class GaussianModel(abc.ABC):
 
         The last axis of `taus` gives the n maturities; all other axes make a stack of matrices.
         """
+        return gram_matrices(self._factors(tau0, taus))
+
+    def correlation(self, tau0: ArrayLike, taus: ArrayLike) -> Floats:
+        """C as correlations; at τ₀ = 0, those of the rates' first moves. NaN for a still rate."""
+        factors = self._factors(tau0, taus)
+        if (now := np.equal(tau0, 0.0)).any():
+            model = self.with_axis()
+            moves = model._by_driver(model.forward_loadings, np.atleast_1d(taus), 0.0)
+            shape = factors[..., 0, :].shape
+            first = np.stack([np.broadcast_to(move, shape) for move in moves], axis=-2)
+            factors = np.concatenate([factors, first * now[..., None, None]], axis=-2)
+        with np.errstate(invalid="ignore"):
+            return gram_matrices(factors / np.linalg.norm(factors, axis=-2, keepdims=True))
+
+    def discount(self, t: ArrayLike) -> Floats:
+        t = times("t", t)
+        expected = self._expected_rate(self.bond_loadings(t), t)
+        return self._on_grid(np.exp(0.5 * self.integral_variance(TODAY, t) - expected))
+
+    def forward_rate(self, t: ArrayLike) -> Floats:
+        """The instantaneous forward rate on the model's own curve."""
+        t = times("t", t)
+        expected = self._expected_rate(self.forward_loadings(t), np.ones(()))
+        return self._on_grid(expected - self.integral_covariance(t)[0])
+
+    # What the pricers ask of a model. States lie along the first axis of each result.
+
+    @property
+    def stationary(self) -> bool:
+        """Whether the loadings depend on τ alone, and not on the time t at which they are seen."""
+        return True
+
+    @property
+    def states(self) -> int:
+        return len(self.forward_loadings(TODAY))
+
+    @abc.abstractmethod
+    def forward_loadings(self, tau: Floats, t: Floats = TODAY) -> Floats:
+        """g(t, t + τ)."""
+
+    @abc.abstractmethod
+    def bond_loadings(self, tau: Floats, t: Floats = TODAY) -> Floats:
+        """G(t, t + τ)."""
+
+    @abc.abstractmethod
+    def transition(self, start: Floats, end: Floats) -> Floats:
+        """d x(end) / d x(start), as (states, states, ...)."""
+
+    def state_covariance(self, t: Floats, since: Floats = TODAY) -> Floats:
+        """The lower triangle of y(t), row by row; or of x(t) given x(since)."""
+        if not self._pieces:
+            return self._state_covariance(since, t)
+        y = self._sum_pieces(type(self)._state_covariance, since, t)
+        variances = diagonal_entries(len(y))
+        y[variances] = np.maximum(y[variances], 0.0)  # rounding, once the volatility has stopped
+        return y
+
+    def integral_variance(self, start: Floats, end: Floats) -> Floats:
+        """The variance of ∫r from `start` to `end`, given the state at `start`."""
+        return self._sum_pieces(type(self)._integral_variance, start, end)
+
+    def integral_covariance(self, t: Floats, since: Floats = TODAY) -> Floats:
+        """The covariance of x(t) with ∫r from `since` to t, given the state at `since`."""
+        return self._sum_pieces(type(self)._integral_covariance, since, t)
+
+    def noise(self, t: Floats = TODAY) -> Floats:
+        """Σ(t), as (states, drivers, ...)."""
+        return self._noise(**{name: self._value_at(name, t) for name in self.VOLATILITIES})
+
+    @property
+    def volatility_breaks(self) -> Floats:
+        lists = [getattr(self, f"{name}_times") for name in self.VOLATILITIES]
+        return np.unique(np.concatenate([[], *(one for one in lists if one is not None)]))
+
+    # What a model states, for a constant volatility.
+
+    @abc.abstractmethod
+    def _state_covariance(self, start: Floats, end: Floats) -> Floats: ...
+
+    @abc.abstractmethod
+    def _integral_variance(self, start: Floats, end: Floats) -> Floats: ...
+
+    @abc.abstractmethod
+    def _integral_covariance(self, start: Floats, end: Floats) -> Floats: ...
+
+    def _noise(self, **volatilities: Floats) -> Floats:
+        return volatilities["sigma"][None, None]
+
+    def _bond_variance(self, expiry: Floats, tenor: Floats) -> Floats:
+        g = self.bond_loadings(tenor, expiry)
+        return bilinear(g, self.state_covariance(expiry), g)
+
+    def _expected_rate(self, loadings: Floats, level: Floats) -> Floats:
+        """θ × level, plus the loadings on today's displacement from θ."""
+        if not self.has_curve:
+            raise self._no_curve()
+        theta, rate, *others = (getattr(self, name) for name in self.CURVE)
+        return np.asarray(level * theta + sum(map(np.multiply, loadings, (rate - theta, *others))))
+
+    def _value_at(self, name: str, t: Floats) -> Floats:
+        values, breaks = np.asarray(getattr(self, name)), getattr(self, f"{name}_times")
+        if breaks is None:
+            return values
+        piece = np.searchsorted(breaks, t, side="right")
+        piece = piece.reshape(piece.shape + (1,) * (self.own_axes(name) - 1))
+        chosen = (np.where(piece == k, values[..., k], 0.0) for k in np.unique(piece))
+        return np.asarray(sum(chosen))
+
+    @lazy
+    def _pieces(self) -> list[tuple[float, float, Self]]:
+        """Each span of constant volatility, with a model that has it for ever."""
+        breaks = self.volatility_breaks.tolist()
+        if all(getattr(self, f"{name}_times") is None for name in self.VOLATILITIES):
+            return []
+        constant = {f"{name}_times": None for name in self.VOLATILITIES}
+        pieces = []
+        for start, end in zip([0.0, *breaks], [*breaks, np.inf], strict=True):
+            values = {name: self._value_at(name, np.asarray(start)) for name in self.VOLATILITIES}
+            pieces.append((start, end, self.replace(**constant, **values)))
+        return pieces
+
+    def _sum_pieces(
+        self, moment: Callable[[Self, Floats, Floats], Floats], start: Floats, end: Floats
+    ) -> Floats:
+        """A piece adds the noise from its own start on, less that from its own end on."""
+        if not self._pieces:
+            return moment(self, start, end)
+        grid, total = np.zeros(self.shape), TODAY
+        for opens, closes, model in self._pieces:
+            if total is TODAY or opens < end.max(initial=0.0):
+                since, until = (np.clip(edge + grid, start, end) for edge in (opens, closes))
+                total = total + (moment(model, since, end) - moment(model, until, end))
+        return total
+
+    def _by_driver(
+        self, loadings: Callable[[Floats, Floats], Floats], tau: ArrayLike, t: ArrayLike
+    ) -> list[Floats]:
+        """Σᵀ times the loadings."""
+        tau, t = np.broadcast_arrays(times("tau", tau), when := times("t", t))
+        g, noise = loadings(tau, t), self.noise(when)
+        return [np.asarray(sum(map(np.multiply, column, g))) for column in noise.swapaxes(0, 1)]
+
+    def _factors(self, tau0: ArrayLike, taus: ArrayLike) -> Floats:
+        """Lᵀg for LLᵀ = y, as (..., states, n)."""
         expiry = times("tau0", tau0)[..., None]
         lags = np.atleast_1d(times("taus", taus)) - expiry
         if lags.min(initial=0.0) < -1e-12:
             raise InputError("taus are maturities counted from today, so none can precede tau0")
-        model = self.replace(**{k: np.asarray(v)[..., None] for k, v in self.parameters.items()})
-        g, y = model.forward_loadings(np.maximum(lags, 0.0)), model.state_covariance(expiry)
-        factors = [model._on_grid(factor) for factor in _whiten(g, y)]
-        return gram_matrices(np.stack(factors, axis=-2))
-
-    # What the pricers ask of a model. States lie along the first axis of each result.
-
-    @abc.abstractmethod
-    def forward_loadings(self, tau: Floats) -> Floats:
-        """g(τ)."""
-
-    @abc.abstractmethod
-    def bond_loadings(self, tau: Floats) -> Floats:
-        """G(τ)."""
-
-    @abc.abstractmethod
-    def state_covariance(self, t: Floats) -> Floats:
-        """The lower triangle of y(t), row by row."""
-
-    @abc.abstractmethod
-    def integral_variance(self, start: Floats, end: Floats) -> Floats:
-        """The variance of ∫r from `start` to `end`, given the state at `start`."""
-
-    @abc.abstractmethod
-    def integral_covariance(self, t: Floats) -> Floats:
-        """The covariance of x(t) with ∫r from today to t."""
-
-    @abc.abstractmethod
-    def _noise(self) -> Floats:
-        """The last entry of Σ; the others are zero."""
-
-    def _bond_variance(self, expiry: Floats, tenor: Floats) -> Floats:
-        g = self.bond_loadings(tenor)
-        return bilinear(g, self.state_covariance(expiry), g)
-
-    def _on_grid(self, values: Floats) -> Floats:
-        """Spread over the parameters that the values do not depend on, too."""
-        shape = np.broadcast_shapes(self.shape, np.shape(values))
-        spread = values if np.shape(values) == shape else np.broadcast_to(values, shape).copy()
-        return spread[()]
-
-
-def bilinear(left: Floats, y: Floats, right: Floats) -> Floats:
-    """leftᵀ y right, for y held as its lower triangle."""
-    total: Floats = np.zeros(())
-    for entry, i, j in zip(y, *np.tril_indices(len(left)), strict=True):
-        total = total + entry * (left[i] * right[j] + (left[j] * right[i] if i != j else 0.0))
-    return total
-
-
-def times(name: str, value: ArrayLike) -> Floats:
-    return _checked(name, value, positive=False, signed=False)
-
-
-def _whiten(g: Floats, y: Floats) -> list[Floats]:
-    """Lᵀg for LLᵀ = y, with one or two states."""
-    first = np.sqrt(y[0])
-    if len(g) == 1:
-        return [first * g[0]]
-    cross = y[1] / np.where(first > 0.0, first, 1.0)
-    return [first * g[0] + cross * g[1], np.sqrt(np.maximum(y[2] - cross**2, 0.0)) * g[1]]
-
-
-def _checked(name: str, value: ArrayLike, *, positive: bool, signed: bool) -> Floats:
-    try:
-        values = np.asarray(value)
-    except ValueError:
-        values = np.asarray(None)
-    if values.dtype.kind not in "fiu":
-        raise InputError(f"{name} is {value!r}; it must be a number")
-    values = values.astype(np.float64, copy=False)
-    if values.size:
-        lowest, highest = float(values.min()), float(values.max())
-        if not (math.isfinite(lowest) and math.isfinite(highest)):
-            bad = highest if math.isfinite(lowest) else lowest
-            raise InputError(f"{name} is {bad}; it must be finite")
-        if positive and lowest <= 0.0:
-            raise InputError(f"{name} is {lowest}; it must be above zero")
-        if not signed and lowest < 0.0:
-            raise InputError(f"{name} is {lowest}; it must not be negative")
-    return values
+        model = self.with_axis()
+        g = model.forward_loadings(np.maximum(lags, 0.0), expiry)
+        columns = cholesky(model.state_covariance(expiry)).swapaxes(0, 1)
+        factors = [model._on_grid(np.asarray(sum(map(np.multiply, c, g)))) for c in columns]
+        return np.stack(factors, axis=-2)

@@ -69,9 +69,8 @@ class Compiler:
         self._in_strip = among(self.terms.product, *schema.STRIPS)[legs.trade]
         flowing = self._used(~self._in_strip)
         floating = self._used(~self._in_strip & legs.floats)
-        self._convex = (periods.rate == Rate.AVERAGED) | (periods.settlement == Settlement.MARGINED)
         # On one curve, growth paid at the period's end is just a unit paid at its start.
-        telescopes = floating & (periods.index == DISCOUNT) & ~self._convex
+        telescopes = floating & (periods.index == DISCOUNT) & ~periods.convex
         self._claimed, self._optioned = floating & ~telescopes, self._used(self._in_strip)
         claimed, optioned = periods[self._claimed], periods[self._optioned]
         self.nodes, places = tabulate(
@@ -128,13 +127,7 @@ class Compiler:
 
     @lazy
     def _claims(self) -> Claims:
-        claimed, convex = self.ledger.periods[self._claimed], self._convex[self._claimed]
-        return Claims(
-            projection=self._claim_projection,
-            inverted=np.flatnonzero(claimed.settlement == Settlement.ADVANCE),
-            convex=np.flatnonzero(convex),
-            uncertainty=Uncertainty.build(claimed[convex]),
-        )
+        return Claims.of(self.ledger.periods[self._claimed], self._claim_projection)
 
     def _on_curves(self, projection: Projection) -> tuple[Floats, Floats]:
         discounts = self.nodes.discounts(self._curves)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lzkernels.arrays import Codes, Floats, Ints
 from lzkernels.interning import intern
+from lzrisk.lazy import lazy
 from lzrisk.portfolio.periods import Periods, Settlement
 from lzrisk.portfolio.schema import Rate
 
@@ -27,12 +28,23 @@ class Lags:
     compound: Ints
     top: Floats
     bottom: Floats
+    seen: Floats | None = None  # when each is seen, for a model that is not stationary
 
     @classmethod
     def from_ticks(cls, lag: Floats, top: Floats, bottom: Floats) -> "Lags":
         lag, top, bottom = (np.maximum(t, 0.0) / _TICKS_A_YEAR for t in (lag, top, bottom))
         compound = np.flatnonzero(top != bottom)
         return cls(lag, compound, top[compound], bottom[compound])
+
+    def by_time(self, loading: Codes, times: Floats, time: Codes) -> tuple[Codes, "Lags"]:
+        """A table with a row for each distinct pair of a loading and a time, and their codes."""
+        codes, first = intern(loading, time)
+        place = np.full(len(self.lag), -1)
+        place[self.compound] = np.arange(len(self.compound))
+        place = place[loading[first]]
+        ours = place[place >= 0]
+        lag, seen = self.lag[loading[first]], times[time[first]]
+        return codes, Lags(lag, np.flatnonzero(place >= 0), self.top[ours], self.bottom[ours], seen)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,7 +65,11 @@ class Uncertainty:
     run_end: Floats
     averaged: Ints
     margined: Ints
-    futures: Periods  # the margined ones
+    periods: Periods
+
+    @lazy
+    def timed_lags(self) -> tuple[Codes, Lags]:
+        return self.lags.by_time(self.loading, self.expiries, self.expiry)
 
     @classmethod
     def build(cls, periods: Periods) -> "Uncertainty":
@@ -77,5 +93,5 @@ class Uncertainty:
             run_end=end[runs],
             averaged=np.flatnonzero((periods.rate == Rate.AVERAGED) & ~margined),
             margined=np.flatnonzero(margined),
-            futures=periods[np.flatnonzero(margined)],
+            periods=periods,
         )

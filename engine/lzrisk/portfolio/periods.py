@@ -11,6 +11,7 @@ import numpy as np
 
 from lzkernels.arrays import Codes, Flags, Floats
 from lzrisk.columnar import Columnar
+from lzrisk.portfolio.schema import Rate
 
 NO_RATE = -1
 DISCOUNT = -1  # as the `index` of a period: projected on the discount curve
@@ -83,6 +84,11 @@ class Periods(Columnar):
     fixing: Floats  # when the rate is known in full
     known: Floats  # a term rate that has fixed; otherwise NaN
     daily: Codes  # an overnight rate taken day by day: its `overnight.pack_rule`; otherwise −1
+
+    @property
+    def convex(self) -> Flags:
+        """Whether the expected growth depends on the model."""
+        return np.asarray((self.rate == Rate.AVERAGED) | (self.settlement == Settlement.MARGINED))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -13,23 +13,38 @@ from lzkernels.arrays import Codes, Flags, Floats, Ints
 from lzkernels.flow_options import Options
 from lzkernels.flows import Flows
 from lzkernels.optionlets import Strips
+from lzrisk.lazy import lazy
 from lzrisk.portfolio.dynamics import Lags, Uncertainty
+from lzrisk.portfolio.periods import Periods, Settlement
 from lzrisk.portfolio.projection import Nodes, Projection
 from lzrisk.tables.problems import Problems
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Claims:
+    periods: Periods
     projection: Projection
     inverted: Ints  # a FRA's: one unit divided by the growth
     convex: Ints  # those whose expected growth depends on the model
     uncertainty: Uncertainty  # of those
 
+    @classmethod
+    def of(cls, periods: Periods, projection: Projection) -> "Claims":
+        inverted = np.flatnonzero(periods.settlement == Settlement.ADVANCE)
+        convex = periods.convex
+        return cls(
+            periods,
+            projection,
+            inverted,
+            np.flatnonzero(convex),
+            Uncertainty.build(periods[convex]),
+        )
+
     def values(self, discounts: Floats, growth: Floats) -> Floats:
         """The whole table, as (points, claims)."""
         if not growth.size:
             return discounts
-        growth = growth.copy()
+        growth = np.broadcast_to(growth, (max(len(growth), len(discounts)), growth.shape[1])).copy()
         growth[:, self.inverted] = 1.0 / growth[:, self.inverted]
         nodes = np.broadcast_to(discounts, (len(growth), discounts.shape[1]))
         return np.concatenate([nodes, growth * discounts.take(self.projection.pay, axis=1)], axis=1)
@@ -62,6 +77,11 @@ class FlowOptions(FlowSets):
     options: Options
     expiries: Floats
     lags: Lags
+
+    @lazy
+    def timed_lags(self) -> tuple[Codes, Lags]:
+        expiry = np.repeat(self.options.expiry, np.diff(self.flows.offsets))
+        return self.lags.by_time(self.options.loading, self.expiries, expiry)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -99,6 +119,12 @@ class Part:
     @property
     def holdings(self) -> list[Holdings]:
         return [self.linear, self.options, *self.optionlets.groups]
+
+    @property
+    def size(self) -> int:
+        """About how many numbers one valuation holds."""
+        periods = len(self.claims.periods) + len(self.optionlets.accrual)
+        return len(self.rows) + len(self.nodes) + periods + len(self.options.lags.lag)
 
     @property
     def strikes(self) -> Floats:

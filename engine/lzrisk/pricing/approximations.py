@@ -3,30 +3,54 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lzkernels.arrays import Floats
-from lzkernels.flows import Flows, present_values
-from lzrisk.models.gaussian import bilinear
-from lzrisk.pricing.valuation import Valuation
+from lzkernels.flows import present_values
+from lzrisk.lazy import lazy
+from lzrisk.models.gaussian import TODAY
+from lzrisk.models.triangles import bilinear
+from lzrisk.portfolio.schema import Product, among
+from lzrisk.pricing.gaussian import GaussianValuation
+from lzrisk.pricing.methods import Label
 
 
-def swap_rate_variances(valuation: Valuation, method: str) -> Floats:
-    """qᵀyq for each option on flows, where q is the swap rate's loading on the state.
-
-    `bachelier` takes the rate's true gradient. `paper` is (6.3) of Zamrik (2025): the annuity's
-    weights on the instantaneous forward rates at the payment dates.
+class NormalSwapRates(GaussianValuation):
+    """`bachelier` takes the swap rate's true gradient. `paper` is (6.3) of Zamrik (2025): the
+    annuity's weights on the instantaneous forward rates at the payment dates.
     """
-    sets, (values, loadings, covariance) = valuation.part.options, valuation.option_tables
-    offsets, claim, amount = sets.flows
-    annuity = present_values(sets.annuities, values)[0]
-    if method == "paper":
-        amount, loadings = sets.accrual, valuation.model.forward_loadings(sets.lags.lag[None])
-    else:
-        excess = present_values(sets.flows, values)[0] / annuity
-        amount = amount - np.repeat(excess, np.diff(offsets)) * sets.accrual
-    weighted = Flows(offsets, sets.options.loading, amount * values[0, claim])
-    q = present_values(weighted, loadings[:, 0]) / annuity
-    return np.maximum(bilinear(q, covariance[:, 0, sets.options.expiry], q), 0.0)
+
+    @lazy
+    def option_values(self) -> Floats:
+        sets = self.part.options
+        values = self.price_options(sets)
+        annuity = present_values(sets.annuities, self.claim_values)
+        excess = values[0] / annuity
+        normal = annuity * normal_time_values(excess, self._variances(excess, annuity))
+        values[1] = np.where(
+            among(self.part.product[sets.rows], Product.SWAPTION), normal, values[1]
+        )
+        return values
+
+    def labels(self) -> NDArray[np.int8]:
+        labels = super().labels()
+        labels[among(self.part.product, Product.SWAPTION)] = Label[self.method.name.upper()]
+        return labels
+
+    def _variances(self, excess: Floats, annuity: Floats) -> Floats:
+        """qᵀyq, where q is the swap rate's loading on the state."""
+        sets = self.part.options
+        options, (values, loadings, covariance) = self.option_tables(sets)
+        offsets, claim, amount = sets.flows
+        if self.method.name == "paper":
+            lags = sets.lags if self.model.stationary else sets.timed_lags[1]
+            seen = TODAY if lags.seen is None else lags.seen
+            amount, loadings = sets.accrual, self.model.forward_loadings(lags.lag[None], seen)
+        else:
+            amount = amount - np.repeat(excess, np.diff(offsets), axis=1) * sets.accrual
+        weighted = amount * values[:, claim] * loadings[:, :, options.loading]
+        q = np.add.reduceat(weighted, offsets[:-1], axis=2) / annuity
+        return np.maximum(bilinear(q, covariance[:, :, options.expiry], q), 0.0)
 
 
 def normal_time_values(distance: Floats, variance: Floats) -> Floats:

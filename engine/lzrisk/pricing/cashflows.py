@@ -3,31 +3,32 @@
 Flows are valued here coupon by coupon, not through the merged arrays that `pv` uses.
 """
 
-from typing import Any, Literal
+import dataclasses
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from lzkernels.arrays import Floats, Ints
-from lzkernels.optionlets import Strips, strip_values
+from lzkernels.optionlets import Strips
 from lzkernels.threads import map_threads
 from lzrisk.days import to_days
+from lzrisk.errors import InputError
 from lzrisk.market.market import Market
-from lzrisk.models.reading import Models
+from lzrisk.models.knobs import Models
 from lzrisk.portfolio import schema
 from lzrisk.portfolio.compiler import Compiler
-from lzrisk.portfolio.dynamics import Uncertainty
 from lzrisk.portfolio.parts import split
 from lzrisk.portfolio.periods import NO_RATE, Role, Settlement
+from lzrisk.portfolio.primitives import Claims
 from lzrisk.portfolio.projection import Projection, tabulate
 from lzrisk.portfolio.reading import Book, trade_ids
 from lzrisk.portfolio.schema import among
-from lzrisk.pricing import gaussian, inputs
-from lzrisk.pricing.portfolio import outcome_of, striking_curves, valuation_of
+from lzrisk.pricing import engines
+from lzrisk.pricing.compiled import outcome_of, striking_curves, valuation_of
+from lzrisk.pricing.methods import Method
 from lzrisk.pricing.results import Outcome, numbers, result_table, with_other_columns, words
 from lzrisk.pricing.valuation import Valuation
-from lzrisk.tables.frames import OutputShape
-from lzrisk.tables.sheet import ReadOptions
 
 _LEGS = (*(role.name.lower() for role in Role), "optionlet", "option")
 _OPTIONLET, _OPTION = len(Role), len(Role) + 1
@@ -37,31 +38,19 @@ _NUMBERS = ("notional", "accrual", "rate", "amount", "discount", "value")
 _Listing = dict[str, Any]  # "row", "leg", and each of _TIMES and _NUMBERS
 
 
-def cashflows(
-    trades: Any,
-    market: Any,
-    model: Any,
-    method: str = "auto",
-    *,
-    date_order: Literal["dmy", "mdy"] | None = None,
-    decimal: Literal[".", ","] | None = None,
-) -> Any:
-    """One row for each flow still to come; a trade that failed or expired has one row saying so."""
-    market, models = inputs.as_market(market), inputs.as_models(model)
-    book = inputs.read_trades(trades, market, ReadOptions(date_order, decimal))
-    return OutputShape.of(trades, []).table(list_book(book, market, models, method)[0])
-
-
-def list_book(book: Book, market: Market, models: Models, method: str) -> tuple[pa.Table, pa.Table]:
+def list_book(
+    book: Book, market: Market, models: Models, method: Method
+) -> tuple[pa.Table, pa.Table]:
     """The flows, and the prices."""
-    inputs.check_method(method)
+    if method.name in ("mc", "pde"):
+        raise InputError(f"flows do not add up to a price by {method.name}; use the method auto")
 
     def listed(rows: Ints) -> tuple[Outcome, list[_Listing]]:
         compiler = Compiler(book, rows, market, striking_curves(book, rows, market, models))
         part = compiler.part()
         outcome, valuation = (
             outcome_of(part, market, models, method),
-            valuation_of(part, market, models),
+            valuation_of(part, market, models, method),
         )
         if valuation is None:
             return outcome, []
@@ -71,7 +60,7 @@ def list_book(book: Book, market: Market, models: Models, method: str) -> tuple[
         return outcome, [coupons, _options(valuation, outcome)]
 
     done = map_threads(listed, split(book))
-    prices = result_table(book, trade_ids(book.columns), [pair[0] for pair in done], market, method)
+    prices = result_table(book, trade_ids(book.columns), [pair[0] for pair in done], market)
     ok = np.asarray(prices["status"].to_numpy() == "ok")
     listings = [listing for pair in done for listing in pair[1]]
     listings = [
@@ -85,7 +74,7 @@ def _blank(rows: Ints) -> _Listing:
     return {"row": rows, "leg": np.full(len(rows), -1), **empty}
 
 
-def _coupons(compiler: Compiler, valuation: Valuation, market: Market) -> _Listing:
+def _coupons(compiler: Compiler, valuation: Valuation[Any], market: Market) -> _Listing:
     """Every coupon but those under an option on flows, which may never be paid."""
     ledger, terms = compiler.ledger, compiler.terms
     shown = ~among(terms.product, *schema.FLOW_OPTIONS)[ledger.legs.trade[ledger.coupons.leg]]
@@ -93,22 +82,16 @@ def _coupons(compiler: Compiler, valuation: Valuation, market: Market) -> _Listi
     used, place = np.unique(coupons.period, return_inverse=True)
     distinct = ledger.periods[used]
     nodes, places = tabulate(Projection.requests(distinct), compiler.shared)
-    projection, discounts = (
-        Projection.build(distinct, places, compiler.shared, market),
-        nodes.discounts(valuation.curves),
-    )
-    uncertainty = Uncertainty.build(distinct)
-    variance = gaussian.period_variances(valuation.model, uncertainty)
-    on_curves = projection.growth(discounts, valuation.curves)
-    growth = gaussian.expected_growth(valuation.model, uncertainty, on_curves, variance)[0, place]
-
+    claims = Claims.of(distinct, Projection.build(distinct, places, compiler.shared, market))
+    projected = _revalued(valuation, nodes=nodes, claims=claims)
+    growth = projected.claim_growth[0, place]
     legs, periods, trade = ledger.legs[coupons.leg], distinct[place], ledger.legs.trade[coupons.leg]
     rate = np.where(legs.floats, (growth - 1.0) / periods.observed_accrual, 0.0)
     rate += compiler.margins()[coupons.leg] + legs.struck * valuation.part.strikes[trade]
     notional = (terms.notional * terms.sign)[trade] * legs.weight * ledger.balance[shown]
     amount = notional * np.where(legs.lump_sum, 1.0, periods.accrual * rate)
     amount /= np.where(periods.settlement == Settlement.ADVANCE, growth, 1.0)
-    discount = discounts[0, projection.pay[place]]
+    discount = projected.discounts[0, claims.projection.pay[place]]
 
     def accruing(values: Floats) -> Floats:
         return np.where(legs.lump_sum, np.nan, values)
@@ -129,13 +112,16 @@ def _coupons(compiler: Compiler, valuation: Valuation, market: Market) -> _Listi
     }
 
 
-def _price_optionlets(listing: _Listing, compiler: Compiler, valuation: Valuation) -> None:
+def _price_optionlets(listing: _Listing, compiler: Compiler, valuation: Valuation[Any]) -> None:
     """Replace a strip's floating coupons with its options, whose amounts are expected payoffs."""
     for group in valuation.part.optionlets.groups:
         at = np.flatnonzero(np.isin(listing["row"], compiler.rows[group.rows]))
         at = at[np.argsort(listing["row"][at], kind="stable")]
         singly = Strips(np.arange(len(at) + 1), *group.strips[1:])
-        values = strip_values(singly, valuation.underlyings, normal=group.normal).sum(axis=0)[0]
+        optionlets = dataclasses.replace(
+            valuation.part.optionlets, groups=(dataclasses.replace(group, strips=singly),)
+        )
+        values = _revalued(valuation, optionlets=optionlets).strip_values[0].sum(axis=0)[0]
         counts = np.diff(group.strips.offsets)
         listing["leg"][at] = _OPTIONLET
         listing["notional"][at] *= np.repeat(group.sign, counts)
@@ -143,7 +129,12 @@ def _price_optionlets(listing: _Listing, compiler: Compiler, valuation: Valuatio
         listing["amount"][at] = listing["value"][at] / listing["discount"][at]
 
 
-def _options(valuation: Valuation, outcome: Outcome) -> _Listing:
+def _revalued(valuation: Valuation[Any], **changes: Any) -> Valuation[Any]:
+    part = dataclasses.replace(valuation.part, **changes)
+    return engines.valuation(part, valuation.curves, valuation.model, valuation.method)
+
+
+def _options(valuation: Valuation[Any], outcome: Outcome) -> _Listing:
     """An option on flows is one row: its expected value at expiry."""
     sets = valuation.part.options
     expiry = sets.expiries[sets.options.expiry]

@@ -1,6 +1,7 @@
 """A part's result columns: prices by the method asked for, forwards, annuities and volatilities."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,7 @@ from lzkernels.implied import Quoted, implied_volatilities
 from lzrisk.columnar import Columnar
 from lzrisk.portfolio import schema
 from lzrisk.portfolio.primitives import StripSets
-from lzrisk.portfolio.schema import Product, among
-from lzrisk.pricing.approximations import normal_time_values, swap_rate_variances
+from lzrisk.portfolio.schema import among
 from lzrisk.pricing.valuation import Valuation
 
 
@@ -24,20 +24,21 @@ class Details(Columnar):
     annuity: Floats
     normal_vol: Floats
     black_vol: Floats
+    stderr: Floats
 
     @classmethod
     def blank(cls, count: int) -> "Details":
-        return cls(*np.full((5, count), np.nan))
+        return cls(*np.full((6, count), np.nan))
 
 
-def details_of(valuation: Valuation, method: str) -> Details:
+def details_of(valuation: Valuation[Any]) -> Details:
     part = valuation.part
     details = Details.blank(len(part.rows))
-    details.pv[:] = valuation.pv()[0]
+    details.pv[:], details.stderr[:] = valuation.pv()[0], valuation.stderr()
     if len(part.linear.rows):
         _linear(valuation, details)
     if len(part.options.rows):
-        _options(valuation, details, method)
+        _options(valuation, details)
     for group, values in zip(part.optionlets.groups, valuation.strip_values, strict=True):
         _strips(valuation, details, group, values[1, 0])
     futures = among(part.product, *schema.FUTURES)
@@ -46,37 +47,35 @@ def details_of(valuation: Valuation, method: str) -> Details:
     return details
 
 
-def _linear(valuation: Valuation, details: Details) -> None:
+def _linear(valuation: Valuation[Any], details: Details) -> None:
     sets = valuation.part.linear
     annuity = present_values(sets.annuities, valuation.claim_values)[0]
     annuity[annuity == 0.0] = np.nan
     details.annuity[sets.rows] = annuity
-    details.forward[sets.rows] = sets.strike + valuation.linear_values[0] / annuity
+    details.forward[sets.rows] = (
+        sets.strike + present_values(sets.flows, valuation.claim_values)[0] / annuity
+    )
 
 
-def _options(valuation: Valuation, details: Details, method: str) -> None:
+def _options(valuation: Valuation[Any], details: Details) -> None:
     sets = valuation.part.options
     underlying, time_value = valuation.option_values[:, 0]
     annuity = present_values(sets.annuities, valuation.claim_values)[0]
     forward = sets.strike + underlying / annuity
-    if method != "auto":
-        swaption = among(valuation.part.product[sets.rows], Product.SWAPTION)
-        normal = normal_time_values(forward - sets.strike, swap_rate_variances(valuation, method))
-        time_value = np.where(swaption, annuity * normal, time_value)
-        intrinsic = np.maximum(sets.sign * underlying, 0.0)
-        details.pv[sets.rows] = sets.notional * (intrinsic + time_value)
     details.forward[sets.rows], details.annuity[sets.rows] = forward, annuity
     expiry = sets.expiries[sets.options.expiry]
-    trace = np.abs(valuation.option_tables.covariance[:, 0]).sum(axis=0)
-    still = (trace[sets.options.expiry] == 0.0) & (expiry > 0.0)
+    still = valuation.still(sets.expiries)[sets.options.expiry] & (expiry > 0.0)
     quoted = Quoted(np.arange(len(expiry) + 1), annuity, forward, sets.strike, expiry)
     details.normal_vol[sets.rows], details.black_vol[sets.rows] = _volatilities(
         quoted, time_value, still
     )
 
 
-def _strips(valuation: Valuation, details: Details, group: StripSets, time_value: Floats) -> None:
-    optionlets, (growth, variance, discount) = valuation.part.optionlets, valuation.underlyings
+def _strips(
+    valuation: Valuation[Any], details: Details, group: StripSets, time_value: Floats
+) -> None:
+    optionlets = valuation.part.optionlets
+    growth, discount = valuation.optionlet_growth, valuation.optionlet_discounts
     offsets, period, strike, weight = group.strips
     accrual = optionlets.accrual[period]
     quoted = Quoted(
@@ -93,7 +92,8 @@ def _strips(valuation: Valuation, details: Details, group: StripSets, time_value
     annuity = total(quoted.weight)
     excess = total(quoted.weight * (quoted.forward - quoted.strike)) / annuity
     details.forward[group.rows], details.annuity[group.rows] = group.strike + excess, annuity
-    still = (total(variance[0, period]) == 0.0) & (total(quoted.expiry) > 0.0)
+    last = np.maximum.reduceat(quoted.expiry, offsets[:-1])
+    still = valuation.still(last) & (last > 0.0)
     details.normal_vol[group.rows], details.black_vol[group.rows] = _volatilities(
         quoted, time_value, still
     )

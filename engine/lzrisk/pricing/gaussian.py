@@ -2,37 +2,90 @@
 
 import numpy as np
 
-from lzkernels.arrays import Floats
+from lzkernels.arrays import Flags, Floats
+from lzkernels.flow_options import Options, Tables, option_values
+from lzkernels.interning import intern
+from lzkernels.optionlets import Underlyings, strip_values
 from lzkernels.periods import quadratic_forms
-from lzrisk.models.gaussian import GaussianModel, bilinear
+from lzrisk.lazy import lazy
+from lzrisk.models.gaussian import TODAY, GaussianModel
+from lzrisk.models.triangles import bilinear
 from lzrisk.portfolio.dynamics import Lags, Uncertainty
+from lzrisk.portfolio.primitives import FlowOptions
 from lzrisk.portfolio.schema import Rate
+from lzrisk.pricing.many_states import many_state_values
+from lzrisk.pricing.valuation import Valuation
 
 
-def point_count(model: GaussianModel) -> int:
-    """The model's parameters are scalars, or columns of one row a point."""
-    return model.shape[0] if model.shape else 1
+class GaussianValuation(Valuation[GaussianModel]):
+    """The exact prices."""
+
+    @lazy
+    def claim_growth(self) -> Floats:
+        claims, growth = self.part.claims, self.claims_on_curves
+        if len(claims.convex):
+            variance = period_variances(self.model, claims.uncertainty)
+            growth = np.broadcast_to(growth, (self.points, growth.shape[1])).copy()
+            convex = growth[:, claims.convex]
+            growth[:, claims.convex] = expected_growth(
+                self.model, claims.uncertainty, convex, variance
+            )
+        return growth
+
+    @lazy
+    def option_values(self) -> Floats:
+        return self.price_options(self.part.options)
+
+    @lazy
+    def optionlet_growth(self) -> Floats:
+        return self.underlyings.forward
+
+    @lazy
+    def underlyings(self) -> Underlyings:
+        periods = self.part.optionlets.uncertainty
+        variance = period_variances(self.model, periods)
+        growth = expected_growth(self.model, periods, self.optionlets_on_curves, variance)
+        return Underlyings(growth, variance, self.optionlet_discounts)
+
+    @lazy
+    def strip_values(self) -> list[Floats]:
+        groups = self.part.optionlets.groups
+        return [strip_values(g.strips, self.underlyings, normal=g.normal) for g in groups]
+
+    def still(self, times: Floats) -> Flags:
+        codes, first = intern(times)
+        return np.asarray(~self.model.state_covariance(times[first]).any(axis=0))[codes]
+
+    def price_options(self, sets: FlowOptions, exercised: Floats | None = None) -> Floats:
+        """See `flow_options.option_values`."""
+        options, tables = self.option_tables(sets)
+        if len(tables.loadings) > 2:
+            return many_state_values(sets.flows, options, tables, exercised)
+        return option_values(sets.flows, options, tables, exercised)
+
+    def option_tables(self, sets: FlowOptions) -> tuple[Options, Tables]:
+        model = self.model
+        loading, lags = (sets.options.loading, sets.lags) if model.stationary else sets.timed_lags
+        covariance = model.state_covariance(sets.expiries[None])
+        tables = Tables(self.claim_values, loadings(model, lags), covariance)
+        return sets.options._replace(loading=loading), tables
 
 
 def loadings(model: GaussianModel, lags: Lags) -> Floats:
     """(states, points, lags)."""
-    table = model.bond_loadings(lags.lag[None])
+    table = model.bond_loadings(lags.lag[None], TODAY if lags.seen is None else lags.seen)
     if len(lags.compound):
-        top, bottom = model.bond_loadings(lags.top[None]), model.bond_loadings(lags.bottom[None])
+        seen = TODAY if lags.seen is None else lags.seen[lags.compound]
+        top, bottom = (model.bond_loadings(lag[None], seen) for lag in (lags.top, lags.bottom))
         table[..., lags.compound] += top - bottom
     return table
 
 
-def covariances(model: GaussianModel, times: Floats) -> Floats:
-    """(entries, points, times), with every point."""
-    y = model.state_covariance(times[None])
-    return np.broadcast_to(y, (len(y), point_count(model), len(times)))
-
-
 def period_variances(model: GaussianModel, periods: Uncertainty) -> Floats:
     """v = ∫|σ_P(u, end) − σ_P(u, start)|² du, until the rate is known."""
-    tables = loadings(model, periods.lags), covariances(model, periods.expiries)
-    variance = quadratic_forms(*tables, periods.loading, periods.expiry)
+    loading, lags = (periods.loading, periods.lags) if model.stationary else periods.timed_lags
+    tables = loadings(model, lags), model.state_covariance(periods.expiries[None])
+    variance = quadratic_forms(*tables, loading, periods.expiry)
     if len(periods.runs):
         end = periods.run_end[None]
         whole = model.integral_variance(periods.run_start[None], end)
@@ -47,10 +100,10 @@ def expected_growth(
     """Growth as expected in the measure of its payment. Only averages and futures differ."""
     if not (len(periods.averaged) or len(periods.margined)):
         return on_curves
-    growth = np.broadcast_to(on_curves, variance.shape).copy()
+    growth = on_curves + np.zeros_like(variance)
     growth[:, periods.averaged] -= 0.5 * variance[:, periods.averaged]
     if len(periods.margined):
-        futures = periods.futures
+        futures = periods.periods[periods.margined]
         start, end = np.maximum(futures.observed_start, 0.0), futures.observed_end
         known = np.maximum(futures.fixing, 0.0)
 
@@ -71,7 +124,7 @@ def expected_growth(
 def _bond_covariance(model: GaussianModel, first: Floats, second: Floats, until: Floats) -> Floats:
     """∫σ_P(u, first)·σ_P(u, second) du from today to `until`; a matured bond has no volatility."""
     t = np.minimum(np.minimum(first, second), until)[None]
-    left, right = model.bond_loadings(first - t), model.bond_loadings(second - t)
-    cross = ((left + right) * model.integral_covariance(t)).sum(axis=0)
+    left, right = model.bond_loadings(first - t, t), model.bond_loadings(second - t, t)
+    cross = sum(map(np.multiply, left + right, model.integral_covariance(t)))
     past = model.integral_variance(np.zeros_like(t), t)
     return np.asarray(past + cross + bilinear(left, model.state_covariance(t), right))

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from lzrisk.bootstrap.reading import read_market
-from lzrisk.errors import InputError, suggestion
+from lzrisk.errors import InputError
 from lzrisk.market.market import Market
-from lzrisk.models.gaussian import GaussianModel
-from lzrisk.models.reading import Models, each_model, read_model
+from lzrisk.models.base import Model
+from lzrisk.models.files import read_model
+from lzrisk.models.knobs import Models, by_currency
 from lzrisk.portfolio.compiler import check_curves
 from lzrisk.portfolio.projection import Curves, curves_of
 from lzrisk.portfolio.reading import Book, read_book
@@ -17,32 +18,25 @@ from lzrisk.tables.columns import Columns
 from lzrisk.tables.files import load_sheet
 from lzrisk.tables.sheet import ReadOptions
 
-METHODS = ("auto", "bachelier", "paper")
-
 
 def as_market(market: Any) -> Market:
     if isinstance(market, Market):
         return market
-    return read_market(None if isinstance(market, GaussianModel) else market)
+    return read_market(None if isinstance(market, Model) else market)
 
 
-def as_models(model: Any, *, grids: bool = False) -> Models:
+def as_models(model: Any) -> Models:
     if isinstance(model, str | os.PathLike):
         return read_model(model)
-    for one in each_model(model):
-        if not isinstance(one, GaussianModel):
+    for one in by_currency(model).values():
+        if not isinstance(one, Model):
             raise InputError(f"the model must be one such as lzrisk.LZ, not {type(one).__name__}")
-        if one.shape and not grids:
+        if one.shape:
             raise InputError(f"the model is a grid of shape {one.shape}; give one point, or sweep")
     if isinstance(model, Mapping):
         return {str(currency).upper(): one for currency, one in model.items()}
-    checked: GaussianModel = model
+    checked: Model = model
     return checked
-
-
-def check_method(method: str) -> None:
-    if method not in METHODS:
-        raise InputError(f"the method {method!r} is unknown; {suggestion(str(method), METHODS)}")
 
 
 def read_trades(trades: Any, market: Market, options: ReadOptions) -> Book:
@@ -51,14 +45,10 @@ def read_trades(trades: Any, market: Market, options: ReadOptions) -> Book:
     return book
 
 
-def model_for(models: Models, currency: str | None) -> GaussianModel | None:
-    return models.get(currency or "") if isinstance(models, Mapping) else models
-
-
-def curves_for(market: Market, currency: str | None, model: GaussianModel | None) -> Curves:
+def curves_for(market: Market, currency: str | None, model: Model | None) -> Curves:
     """The market's curves; if it has none, the model's own."""
     if market.curves:
         return curves_of(market, currency)
     if model is None or not model.has_curve:
-        raise InputError("there is no curve: give a market, or an LZ model with theta, r0 and v0")
+        raise InputError("there is no curve: give a market, or a model with a curve of its own")
     return lambda _, times: model.discount(times[None])

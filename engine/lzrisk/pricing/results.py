@@ -5,17 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from lzkernels.arrays import Codes, Flags, Floats, Ints
 from lzrisk.errors import warn
 from lzrisk.market.market import Market
 from lzrisk.portfolio.reading import Book
-from lzrisk.portfolio.schema import Product, among
+from lzrisk.portfolio.schema import Product
 from lzrisk.pricing.details import Details
+from lzrisk.pricing.methods import Label
 from lzrisk.tables.columns import Columns
 from lzrisk.tables.problems import Problems
 
 STATUSES = ("ok", "expired", "error")
+NOT_FINITE = "has no finite price; is the volatility absurd?"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -26,28 +29,31 @@ class Outcome:
     expired: Flags
     problems: Problems
     details: Details
+    labels: NDArray[np.int8]
 
 
 def result_table(
-    book: Book, ids: pa.Array, outcomes: Sequence[Outcome], market: Market, method: str
+    book: Book, ids: pa.Array, outcomes: Sequence[Outcome], market: Market
 ) -> pa.Table:
     count, problems = book.columns.count, book.columns.problems.copy()
     details, expired = Details.blank(count), np.zeros(count, np.bool_)
+    labels = np.zeros(count, np.int32)
     for outcome in outcomes:
         problems.include(outcome.problems, outcome.rows)
-        expired[outcome.rows] = outcome.expired
+        expired[outcome.rows], labels[outcome.rows] = outcome.expired, outcome.labels
         for name, column in vars(details).items():
             column[outcome.rows] = getattr(outcome.details, name)
-    problems.add(~np.isfinite(details.pv), None, "has no finite price; is the volatility absurd?")
+    problems.add(~np.isfinite(details.pv), None, NOT_FINITE)
     failed = problems.failed
-    approximated = among(book.terms.product, Product.SWAPTION) & (method != "auto")
     columns = {
         "trade_id": ids,
         "status": words(STATUSES, np.where(failed, 2, expired)),
         "error": book.columns.messages(problems),
         "pv": numbers(details.pv, failed),
         "currency": words(book.shared.currencies, book.terms.currency),
-        "method": words(("exact", method), np.where(failed | expired, -1, approximated)),
+        "method": words(
+            [one.name.lower() for one in Label], np.where(failed | expired, -1, labels)
+        ),
         **{name: numbers(column, failed) for name, column in vars(details).items() if name != "pv"},
     }
     if market.base_currency is not None:

@@ -1,28 +1,37 @@
-"""One part on one set of curves, under one model or a column of them."""
+"""One part on one set of curves, under one model. Either may be a column of many points."""
+
+import abc
+from typing import Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lzkernels.arrays import Floats
-from lzkernels.flow_options import Tables, option_values
+from lzkernels.arrays import Flags, Floats
 from lzkernels.flows import present_values
-from lzkernels.optionlets import Underlyings, strip_values
 from lzrisk.lazy import lazy
-from lzrisk.models.gaussian import GaussianModel
+from lzrisk.models.base import Model
 from lzrisk.portfolio.primitives import Part
 from lzrisk.portfolio.projection import Curves
-from lzrisk.pricing import gaussian
+from lzrisk.pricing.methods import AUTO, Label, Method
+from lzrisk.tables.problems import Problems
+
+Family = TypeVar("Family", bound=Model)
 
 
-class Valuation:
-    """Each table is computed when first needed, and lives only as long as this valuation."""
+class Valuation(abc.ABC, Generic[Family]):
+    """What a family of models, or a method, gives for each primitive, for a unit of notional.
 
-    def __init__(self, part: Part, curves: Curves, model: GaussianModel) -> None:
-        self.part, self.curves, self.model = part, curves, model
+    A grid of parameters has the shape (points, 1). Each table has every point, or one that serves
+    all. It is computed when first needed, and lives only as long as this valuation.
+    """
+
+    def __init__(self, part: Part, curves: Curves, model: Family, method: Method = AUTO) -> None:
+        self.part, self.curves, self.model, self.method = part, curves, model, method
 
     def pv(self) -> Floats:
         """(points, trades): zero for a trade that has expired, NaN for one that failed."""
         part = self.part
-        pv = np.empty((gaussian.point_count(self.model), len(part.rows)))
+        pv = np.empty((self.points, len(part.rows)))
         pv[:] = np.where(part.expired, 0.0, np.nan)
         if len((linear := part.linear).rows):
             pv[:, linear.rows] = linear.notional * linear.sign * self.linear_values
@@ -32,7 +41,13 @@ class Valuation:
             pv[:, options.rows] = options.notional * (intrinsic + time_value)
         for group, values in zip(part.optionlets.groups, self.strip_values, strict=True):
             pv[:, group.rows] = group.notional * (values[0] + values[1])
+        if self.refusals.found:
+            pv[:, self.refusals.failed] = np.nan
         return pv
+
+    @property
+    def points(self) -> int:
+        return max((len(self.discounts), *self.model.shape[:1]))
 
     @lazy
     def discounts(self) -> Floats:
@@ -43,16 +58,12 @@ class Valuation:
         return self.part.claims.projection.growth(self.discounts, self.curves)
 
     @lazy
-    def claim_growth(self) -> Floats:
-        claims, growth = self.part.claims, self.claims_on_curves
-        if len(claims.convex):
-            variance = gaussian.period_variances(self.model, claims.uncertainty)
-            growth = np.broadcast_to(growth, (len(variance), growth.shape[1])).copy()
-            convex = growth[:, claims.convex]
-            growth[:, claims.convex] = gaussian.expected_growth(
-                self.model, claims.uncertainty, convex, variance
-            )
-        return growth
+    def optionlets_on_curves(self) -> Floats:
+        return self.part.optionlets.projection.growth(self.discounts, self.curves)
+
+    @lazy
+    def optionlet_discounts(self) -> Floats:
+        return self.discounts.take(self.part.optionlets.projection.pay, axis=1)
 
     @lazy
     def claim_values(self) -> Floats:
@@ -62,34 +73,41 @@ class Valuation:
     def linear_values(self) -> Floats:
         return present_values(self.part.linear.flows, self.claim_values)
 
+    # What each family or method supplies.
+
     @lazy
-    def option_tables(self) -> Tables:
-        options = self.part.options
-        loadings = gaussian.loadings(self.model, options.lags)
-        return Tables(
-            self.claim_values, loadings, gaussian.covariances(self.model, options.expiries)
-        )
+    def claim_growth(self) -> Floats:
+        """As expected in the measure of its payment: with convexity on `part.claims.convex`."""
+        return self.claims_on_curves
+
+    @lazy
+    def optionlet_growth(self) -> Floats:
+        """The same, for the periods under optionlets."""
+        return self.optionlets_on_curves
 
     @lazy
     def option_values(self) -> Floats:
-        """The underlying's value and the time value, for a unit of notional."""
-        return option_values(self.part.options.flows, self.part.options.options, self.option_tables)
-
-    @lazy
-    def optionlets_on_curves(self) -> Floats:
-        return self.part.optionlets.projection.growth(self.discounts, self.curves)
-
-    @lazy
-    def underlyings(self) -> Underlyings:
-        optionlets = self.part.optionlets
-        variance = gaussian.period_variances(self.model, optionlets.uncertainty)
-        growth = gaussian.expected_growth(
-            self.model, optionlets.uncertainty, self.optionlets_on_curves, variance
-        )
-        return Underlyings(growth, variance, self.discounts.take(optionlets.projection.pay, axis=1))
+        """The underlying's value and the time value, as (2, points, options)."""
+        raise NotImplementedError
 
     @lazy
     def strip_values(self) -> list[Floats]:
-        """Each group's intrinsic and time values, for a unit of notional."""
-        groups = self.part.optionlets.groups
-        return [strip_values(g.strips, self.underlyings, normal=g.normal) for g in groups]
+        """Each group's intrinsic and time values, as (2, points, strips)."""
+        raise NotImplementedError
+
+    @lazy
+    def refusals(self) -> Problems:
+        """The trades that cannot be priced this way, and why."""
+        return Problems(len(self.part.rows))
+
+    def labels(self) -> NDArray[np.int8]:
+        """Each trade's `Label`."""
+        return np.full(len(self.part.rows), Label.EXACT, np.int8)
+
+    def stderr(self) -> Floats:
+        """Of each trade's value, at the first point; NaN unless it was simulated."""
+        return np.full(len(self.part.rows), np.nan)
+
+    def still(self, times: Floats) -> Flags:
+        """Whether the model has no volatility up to each time, so that none is implied."""
+        return np.zeros(len(times), np.bool_)

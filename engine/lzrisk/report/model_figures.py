@@ -9,8 +9,11 @@ from matplotlib.figure import Figure
 from lzkernels.arrays import Floats
 from lzrisk.market.market import Market
 from lzrisk.models.gaussian import GaussianModel
-from lzrisk.pricing.portfolio import price
+from lzrisk.pricing.compiled import price_book
+from lzrisk.pricing.inputs import read_trades
+from lzrisk.pricing.methods import Method
 from lzrisk.report.canvas import line_styles, literal, panels
+from lzrisk.tables.sheet import ReadOptions
 
 Named = Mapping[str, GaussianModel]
 
@@ -49,8 +52,8 @@ def _swaption(axis: Axes, models: Named, market: Market) -> None:
     trades = {name: [value] * len(tenors) for name, value in terms.items()}
 
     def vols(model: GaussianModel, method: str) -> Floats:
-        results = price({**trades, "end": _EXPIRY + tenors}, market, model, method)
-        return np.asarray(results["normal_vol"])
+        book = read_trades({**trades, "end": _EXPIRY + tenors}, market, ReadOptions())
+        return np.asarray(price_book(book, market, model, Method(method))["normal_vol"])
 
     _draw(axis, models, tenors, lambda model: vols(model, "auto"))
     for model, style in zip(models.values(), line_styles(), strict=False):

@@ -1,0 +1,49 @@
+"""Finds the parameters that a user names, in one model or in one for each currency."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from lzrisk.errors import suggestion
+from lzrisk.models.base import Model
+
+Models: TypeAlias = Model | Mapping[str, Model]
+
+
+class Knob(NamedTuple):
+    currency: str | None  # None where one model serves all
+    name: str
+
+
+def by_currency(models: Models) -> dict[str | None, Model]:
+    return dict(models.items()) if isinstance(models, Mapping) else {None: models}
+
+
+def model_for(models: Models, currency: str | None) -> Model | None:
+    return models.get(currency or "") if isinstance(models, Mapping) else models
+
+
+def find_knobs(models: Models, text: str) -> list[Knob]:
+    """`sigma` is every piece in every model; `USD.sigma[1]` is one piece in one."""
+    wanted, found, known = "".join(text.split()).casefold(), [], []
+    for currency, model in by_currency(models).items():
+        for name in model.knobs():
+            names = [name.partition("[")[0], name]
+            names += [f"{currency}.{one}" for one in names if currency]
+            known += names
+            if wanted in map(str.casefold, names):
+                found.append(Knob(currency, name))
+    if not found:
+        raise ValueError(f"is not a parameter of the model; {suggestion(text, known)}")
+    return found
+
+
+def turned(models: Models, values: Mapping[Knob, ArrayLike]) -> Models:
+    def turn(currency: str | None, model: Model) -> Model:
+        own = {knob.name: value for knob, value in values.items() if knob.currency == currency}
+        return model.with_knobs(own) if own else model
+
+    if isinstance(models, Mapping):
+        return {currency: turn(currency, model) for currency, model in models.items()}
+    return turn(None, models)

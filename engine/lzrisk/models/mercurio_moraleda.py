@@ -1,0 +1,57 @@
+"""Mercurio and Moraleda's (2000) one-state model, whose hump fades as time passes."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lzkernels import mercurio_moraleda
+from lzkernels.arrays import Floats
+from lzkernels.threads import elementwise
+from lzrisk.models.base import NON_NEGATIVE, Rule
+from lzrisk.models.gaussian import TODAY, GaussianModel
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class MercurioMoraleda(GaussianModel):
+    """σ^HJM(t, T) = σ (1 + γT)/(1 + γt) e^{−a(T − t)}."""
+
+    RULES: ClassVar[Mapping[str, tuple[Rule, ...]]] = dict.fromkeys(
+        ("gamma", "sigma"), (NON_NEGATIVE,)
+    )
+
+    a: ArrayLike
+    gamma: ArrayLike
+    sigma: ArrayLike
+    sigma_times: ArrayLike | None = None
+
+    @property
+    def stationary(self) -> bool:
+        return False
+
+    def forward_loadings(self, tau: Floats, t: Floats = TODAY) -> Floats:
+        return elementwise(mercurio_moraleda.loadings, 2, self.a, self._slope(t), tau)[:1]
+
+    def bond_loadings(self, tau: Floats, t: Floats = TODAY) -> Floats:
+        return elementwise(mercurio_moraleda.loadings, 2, self.a, self._slope(t), tau)[1:]
+
+    def transition(self, start: Floats, end: Floats) -> Floats:
+        return self.forward_loadings(end - start, start)[None]
+
+    def _state_covariance(self, start: Floats, end: Floats) -> Floats:
+        return self._moment(0, start, end)[None]
+
+    def _integral_covariance(self, start: Floats, end: Floats) -> Floats:
+        return self._moment(1, start, end)[None]
+
+    def _integral_variance(self, start: Floats, end: Floats) -> Floats:
+        return self._moment(2, start, end)
+
+    def _moment(self, which: int, start: Floats, end: Floats) -> Floats:
+        moments = elementwise(mercurio_moraleda.moments, 3, self.a, self._slope(start), end - start)
+        return np.asarray(np.square(self.sigma) * moments[which])
+
+    def _slope(self, t: Floats) -> Floats:
+        return np.asarray(self.gamma / (1.0 + t * np.asarray(self.gamma)))

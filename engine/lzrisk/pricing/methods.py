@@ -1,0 +1,49 @@
+"""How to price: a method's name and its numerical settings."""
+
+import dataclasses
+import enum
+
+from lzrisk.errors import InputError, suggestion
+
+METHODS = ("auto", "bachelier", "paper", "mc", "pde")
+SAMPLINGS = ("antithetic", "pseudo", "sobol")
+MAX_PATHS, MAX_REFINE = 2**27, 16
+
+
+class Label(enum.IntEnum):
+    """What priced a row, as its `method` column says."""
+
+    EXACT = 0
+    BACHELIER = 1
+    PAPER = 2
+    MC = 3
+    PDE = 4
+    GRID = 5
+    APPROXIMATION = 6
+
+
+@dataclasses.dataclass(frozen=True)
+class Method:
+    """`paths`, `seed` and `sampling` are for simulation; `refine` divides grid and time steps."""
+
+    name: str = "auto"
+    paths: int = 32_768
+    seed: int = 0
+    sampling: str = "antithetic"
+    refine: int = 1
+
+    def __post_init__(self) -> None:
+        for what, word, known in (
+            ("method", self.name, METHODS),
+            ("sampling", self.sampling, SAMPLINGS),
+        ):
+            if word not in known:
+                raise InputError(f"the {what} {word!r} is unknown; {suggestion(str(word), known)}")
+        limits = {"paths": (1, MAX_PATHS), "seed": (0, 2**63 - 1), "refine": (1, MAX_REFINE)}
+        for name, (low, high) in limits.items():
+            value = getattr(self, name)
+            if not (hasattr(value, "__index__") and low <= value <= high):
+                raise InputError(f"{name} is {value!r}; use a whole number from {low} to {high:,}")
+
+
+AUTO = Method()
