@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from lzkernels.arrays import Floats
-from lzkernels.jit import helper, inline, kernel
-from lzkernels.lanes import LANES, Lanes, lane, load, splat, store
+from lzkernels.jit import helper, kernel
+from lzkernels.lanes import LANES, load, splat, store, total_of
 from lzkernels.special import normal_density
 
 _REACH = 8.5  # deviations beyond which the normal mass is below rounding
@@ -111,14 +111,6 @@ def _slice(w: Floats, a: Floats, scan: Floats, shares: Floats) -> float:
     return max(total, 0.0)
 
 
-@inline
-def _sum(values: Lanes) -> float:
-    total = 0.0
-    for index in range(LANES):
-        total += lane(values, index)
-    return total
-
-
 @helper
 def _derivative(w: Floats, a: Floats, order: int, x: float) -> tuple[float, float]:
     """Derivative `order` (0 or 1) of f and the next one, both times φ(x)."""
@@ -128,7 +120,7 @@ def _derivative(w: Floats, a: Floats, order: int, x: float) -> tuple[float, floa
         term = load(w, i) * normal_density(x - loading)
         term = term * loading if order else term
         value, slope = value + term, slope + term * loading
-    return _sum(value), _sum(slope)
+    return total_of(value), total_of(slope)
 
 
 @helper

@@ -102,6 +102,13 @@ def maximum(x: Lanes, limit: Lanes | float) -> Lanes:
 
 
 @inline
+def total_of(values: Lanes) -> float:
+    """The sum of the lanes."""
+    low = (lane(values, 0) + lane(values, 4)) + (lane(values, 2) + lane(values, 6))
+    return low + ((lane(values, 1) + lane(values, 5)) + (lane(values, 3) + lane(values, 7)))
+
+
+@inline
 def load_broadcast(array: Floats, start: int) -> Lanes:
     """Like `load`, with a single value standing for all."""
     return splat(array[0]) if len(array) == 1 else load(array, start)

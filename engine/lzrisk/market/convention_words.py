@@ -69,11 +69,11 @@ def frequency(text: str) -> int:
         raise ValueError("is not a frequency; use whole months, such as 1M, 3M, 6M or 1Y") from None
 
 
-def lag(text: str) -> int:
+def lag(text: str, limit: int = MAX_LAG) -> int:
     """In business days."""
     digits = text.lower().removeprefix("t+").rstrip("bdays ").removesuffix(".0")
-    if not (digits.isascii() and digits.isdecimal() and len(digits) < 3 and int(digits) <= MAX_LAG):
-        raise ValueError(f"is not a whole number of business days from 0 to {MAX_LAG}")
+    if not (digits.isascii() and digits.isdecimal() and len(digits) < 4 and int(digits) <= limit):
+        raise ValueError(f"is not a whole number of business days from 0 to {limit}")
     return int(digits)
 
 

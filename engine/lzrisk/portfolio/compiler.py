@@ -7,17 +7,27 @@ from lzkernels.flow_options import Options, pricing_order
 from lzkernels.flows import CouponLegs, CouponPeriods, Flows, collect, present_values
 from lzkernels.interning import intern
 from lzkernels.optionlets import Strips
+from lzkernels.ragged import Copies
 from lzrisk.columnar import offsets_of
+from lzrisk.days import INSTANT
 from lzrisk.lazy import lazy
 from lzrisk.market.market import Market
 from lzrisk.portfolio import schema
 from lzrisk.portfolio.dynamics import Lags, Uncertainty, ticks
 from lzrisk.portfolio.ledger import build_ledger
 from lzrisk.portfolio.periods import DISCOUNT, Periods, Role, Settlement
-from lzrisk.portfolio.primitives import Claims, FlowOptions, FlowSets, Optionlets, Part, StripSets
+from lzrisk.portfolio.primitives import (
+    Bermudans,
+    Claims,
+    FlowOptions,
+    FlowSets,
+    Optionlets,
+    Part,
+    StripSets,
+)
 from lzrisk.portfolio.projection import Curves, Projection, curves_of, tabulate
 from lzrisk.portfolio.reading import Book
-from lzrisk.portfolio.schema import Rate, among
+from lzrisk.portfolio.schema import Product, Rate, among
 from lzrisk.portfolio.terms import NONE, Terms
 from lzrisk.tables.problems import Problems
 
@@ -94,7 +104,8 @@ class Compiler:
 
     def part(self) -> Part:
         product = self.terms.product
-        optional = among(product, *schema.FLOW_OPTIONS)
+        optional = np.flatnonzero(self.live & among(product, *schema.FLOW_OPTIONS))
+        linear = ~among(product, *schema.FLOW_OPTIONS, *schema.STRIPS, Product.BERMUDAN)
         return Part(
             rows=self.rows,
             currency=self.currency,
@@ -103,8 +114,9 @@ class Compiler:
             problems=self.problems,
             nodes=self.nodes,
             claims=self._claims,
-            linear=self._flow_sets(self.live & ~optional & ~among(product, *schema.STRIPS)),
-            options=self._flow_options(self.live & optional),
+            linear=self._flow_sets(np.flatnonzero(self.live & linear)),
+            options=self._flow_options(self._flow_sets(optional), self.terms.expiry[optional]),
+            bermudans=self._bermudans(),
             optionlets=self._optionlets(),
         )
 
@@ -133,32 +145,42 @@ class Compiler:
         discounts = self.nodes.discounts(self._curves)
         return discounts, projection.growth(discounts, self._curves)
 
-    def _flow_sets(self, members: Flags) -> FlowSets:
-        ledger, terms = self.ledger, self.terms[members]
-        legs, periods = ledger.legs, ledger.periods
-        order = np.flatnonzero(members[legs.trade])
-        order = order[np.argsort(legs.trade[order], kind="stable")]
-        owned = legs[order]
+    def _flow_sets(self, trades: Ints, entry: Floats | None = None) -> FlowSets:
+        """A set for each of the trades, which are in order; with `entry`, of its later coupons."""
+        ledger, terms = self.ledger, self.terms[trades]
+        legs, periods, coupons = ledger.legs, ledger.periods, ledger.coupons
+        by_trade = Copies.of(offsets_of(np.bincount(legs.trade, minlength=len(self.terms))), trades)
+        order = by_trade.take(np.argsort(legs.trade, kind="stable"))
+        owner = np.repeat(np.arange(len(trades), dtype=np.int32), np.diff(by_trade.offsets))
+        owned, first = legs[order], self._runs[order]
+        if entry is not None and len(entry):
+            starts = coupons.leg + 1j * periods.start[coupons.period]  # by leg, then by time
+            first = np.searchsorted(starts, order + 1j * (entry[owner] - INSTANT))
         flows, annuity = collect(
             CouponLegs(
-                (np.cumsum(members, dtype=np.int32) - 1)[owned.trade],
-                self._runs[order], self._runs[order + 1], owned.weight, self.margins()[order],
+                owner, first, self._runs[order + 1], owned.weight, self.margins()[order],
                 owned.floats, owned.struck, owned.lump_sum,
             ),
             CouponPeriods(periods.accrual, periods.observed_accrual, self._unit, self._grown),
-            ledger.coupons.period, ledger.balance, len(terms),
+            coupons.period, ledger.balance, len(terms),
         )  # fmt: skip
         strike = terms.strike
         if terms.at_the_money.any():
             values = self._claims.values(*self._on_curves(self._claim_projection))
             level = present_values(flows._replace(amount=annuity), values)[0]
             strike = _struck(terms, present_values(flows, values)[0], level)
+            strike = strike[np.searchsorted(trades, trades)]  # a trade's first set strikes all
         flows.amount[:] -= np.repeat(strike, np.diff(flows.offsets)) * annuity
-        return FlowSets(np.flatnonzero(members), terms.notional, terms.sign, strike, flows, annuity)
+        return FlowSets(trades, terms.notional, terms.sign, strike, flows, annuity)
 
-    def _flow_options(self, members: Flags) -> FlowOptions:
-        sets = self._flow_sets(members)
-        expiry = self.terms.expiry[members]
+    def _bermudans(self) -> Bermudans:
+        dates = self.ledger.exercises
+        sets = self._flow_options(self._flow_sets(dates.trade, dates.entry), dates.time)
+        rows, first = np.unique(dates.trade, return_index=True)
+        held = (sets.notional[first], sets.sign[first], sets.strike[first])
+        return Bermudans(rows, *held, np.append(first, len(dates)), sets)
+
+    def _flow_options(self, sets: FlowSets, expiry: Floats) -> FlowOptions:
         loading, lags = self._loadings(sets.flows, expiry)
         codes, first = intern(expiry)
         options = Options(loading, codes, pricing_order(sets.flows.offsets))

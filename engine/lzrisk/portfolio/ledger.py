@@ -10,6 +10,7 @@ from lzrisk.market.market import Market
 from lzrisk.portfolio import schema
 from lzrisk.portfolio.amortisation import balances
 from lzrisk.portfolio.dated import dated_periods
+from lzrisk.portfolio.exercises import Exercises, exercises_of
 from lzrisk.portfolio.legs import legs_of
 from lzrisk.portfolio.periods import DISCOUNT, NO_RATE, Coupons, Legs, Periods, Role, Settlement
 from lzrisk.portfolio.plain import plain_periods
@@ -27,6 +28,7 @@ class Ledger:
     coupons: Coupons
     balance: Floats  # of each coupon
     expired: Flags  # of each trade
+    exercises: Exercises
 
 
 def build_ledger(terms: Terms, shared: Shared, market: Market, problems: Problems) -> Ledger:
@@ -46,14 +48,20 @@ def build_ledger(terms: Terms, shared: Shared, market: Market, problems: Problem
     problems.add(legs.trade[empty], "end", "leaves no days after the start, once both are adjusted")
     balance = balances(terms, shared.profiles, legs, periods, coupons, problems)
 
+    exercises = exercises_of(terms, shared, market.today, legs, periods, coupons, problems)
     due = _still_due(terms, legs, periods, coupons)
+    if (bermudan := among(terms.product, Product.BERMUDAN)).any():
+        entry = np.where(bermudan, np.inf, -np.inf)
+        np.minimum.at(entry, exercises.trade, exercises.entry - INSTANT)
+        due &= periods.start[coupons.period] > entry[legs.trade][coupons.leg]
     _check_fixings(legs, periods, coupons, due, missing, shared, problems)
     if problems.failed.any():
         due &= ~problems.failed[legs.trade][coupons.leg]
     coupons = coupons[due]
     expired = np.ones(len(terms), np.bool_)
     expired[legs.trade[np.bincount(coupons.leg, minlength=len(legs)) > 0]] = False
-    return Ledger(legs, periods, coupons, balance[due], expired & ~problems.failed)
+    exercises = exercises[~problems.failed[exercises.trade]]
+    return Ledger(legs, periods, coupons, balance[due], expired & ~problems.failed, exercises)
 
 
 def _with_notices(periods: Periods, legs: Legs, coupons: Coupons) -> Periods:

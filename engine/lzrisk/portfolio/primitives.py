@@ -1,8 +1,8 @@
 """A compiled part of a book: the flat arrays that the kernels price.
 
-Every product is one of three primitives: linear flows, an option on a set of flows, or a strip
-of options on one period each. A flow is an amount of a claim, and claims are tabulated: first
-one unit paid at each node, then each floating period's growth, paid on its date.
+Every product is one of four primitives: linear flows, an option on a set of flows, a schedule of
+such options, or a strip of options on one period each. A flow is an amount of a claim, and claims
+are tabulated: first one unit paid at each node, then each floating period's growth, on its date.
 """
 
 import dataclasses
@@ -78,10 +78,22 @@ class FlowOptions(FlowSets):
     expiries: Floats
     lags: Lags
 
+    @property
+    def expiry(self) -> Floats:
+        return self.expiries[self.options.expiry]
+
     @lazy
     def timed_lags(self) -> tuple[Codes, Lags]:
         expiry = np.repeat(self.options.expiry, np.diff(self.flows.offsets))
         return self.lags.by_time(self.options.loading, self.expiries, expiry)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Bermudans(Holdings):
+    """Trade k may take one of the exercises offsets[k]:offsets[k + 1], which are in date order."""
+
+    offsets: Ints
+    exercises: FlowOptions  # each as the European option that it would be alone
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -114,17 +126,19 @@ class Part:
     claims: Claims
     linear: FlowSets
     options: FlowOptions
+    bermudans: Bermudans
     optionlets: Optionlets
 
     @property
     def holdings(self) -> list[Holdings]:
-        return [self.linear, self.options, *self.optionlets.groups]
+        return [self.linear, self.options, self.bermudans, *self.optionlets.groups]
 
     @property
     def size(self) -> int:
         """About how many numbers one valuation holds."""
         periods = len(self.claims.periods) + len(self.optionlets.accrual)
-        return len(self.rows) + len(self.nodes) + periods + len(self.options.lags.lag)
+        lags = len(self.options.lags.lag) + len(self.bermudans.exercises.lags.lag)
+        return len(self.rows) + len(self.nodes) + periods + lags
 
     @property
     def strikes(self) -> Floats:

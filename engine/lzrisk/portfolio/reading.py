@@ -13,6 +13,7 @@ from lzrisk.market import convention_words as words
 from lzrisk.market.market import Market
 from lzrisk.portfolio import schema
 from lzrisk.portfolio.amortisation import read_profiles
+from lzrisk.portfolio.exercises import read_calls
 from lzrisk.portfolio.schema import Product, Side, among
 from lzrisk.portfolio.styles import Registry, read_styles
 from lzrisk.portfolio.terms import NONE, Shared, Terms
@@ -68,9 +69,9 @@ def read_book(
     profile, profiles = read_profiles(numbers, product, notional)
     of_index = np.array([*(currencies.code(index.currency) for index in indices), NONE], np.int32)
     currency = _currency(columns, of_index[styles.index][style], currencies, market)
-    shared = Shared(styles, indices, calendars, tuple(currencies.codes), profiles)
-
     reader = MomentReader(numbers, schema.DATED, market.asof)
+    listed, calls = read_calls(reader, columns, product, market)
+    shared = Shared(styles, indices, calendars, tuple(currencies.codes), profiles, calls)
     start, end, expiry = read_timeline(reader, product, style, shared, market, columns.problems)
     shortest = np.maximum(np.minimum(styles.months, styles.float_months), 1)[style]
     many = (end - start) * 12.0 / shortest > MAX_PERIODS + 1
@@ -78,7 +79,7 @@ def read_book(
     _warn_of_unused(columns, product, sign, timeless=np.isnan(expiry))
     terms = Terms(
         product, sign, notional, start, end, expiry, strike, at_the_money, margin, currency, style,
-        profile,
+        profile, listed,
     )  # fmt: skip
     return Book(columns, terms, shared)
 

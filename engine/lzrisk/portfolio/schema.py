@@ -24,6 +24,7 @@ class Product(enum.IntEnum):
     FUTURE = 10
     FUTURE_OPTION = 11
     DEPOSIT = 12  # a curve quote only: one forward rate over its own dates, never fixed
+    BERMUDAN = 13
 
 
 class Side(enum.IntEnum):
@@ -40,7 +41,7 @@ class Rate(enum.IntEnum):
 
 
 BONDS = (Product.ZERO_BOND, Product.BOND, Product.BOND_OPTION)
-SWAPS = (Product.SWAP, Product.SWAPTION)
+SWAPS = (Product.SWAP, Product.SWAPTION, Product.BERMUDAN)
 CAPLETS = (Product.CAPLET, Product.FLOORLET)
 CAPS = (Product.CAP, Product.FLOOR)
 FUTURES = (Product.FUTURE, Product.FUTURE_OPTION)
@@ -70,6 +71,7 @@ PRODUCT_NAMES = spelt({
     Product.FLOOR: "floor",
     Product.BOND_OPTION: "bond_option",
     Product.SWAPTION: "swaption european_swaption",
+    Product.BERMUDAN: "bermudan bermudan_swaption bermuda berm",
     Product.FUTURE: "future futures",
     Product.FUTURE_OPTION: "future_option futures_option",
 })  # fmt: skip
@@ -121,6 +123,8 @@ TRADES = Schema(
         "float_frequency": ("floating_frequency", "float_freq"),
         "lookback": ("lookback_days",),
         "observation_shift": ("obs_shift",),
+        "exercise_dates": ("exercises", "exercise_schedule", "call_dates", "exercise_times"),
+        "notice": ("notice_days", "notice_period"),
         "lockout": ("lockout_days", "rate_cutoff"),
     },
 )

@@ -17,6 +17,8 @@ from lzrisk.portfolio.schema import Product, Rate, among
 from lzrisk.portfolio.terms import NONE, Styles
 from lzrisk.tables.columns import EMPTY, Columns
 
+_MAX_CALENDARS = 200
+_MAX_NOTICE = 260  # business days
 _OVERNIGHT_ONLY = ("lookback", "observation_shift", "lockout")
 _DATED_ONLY = (
     "basis_index", "calendar", "business_day", "end_of_month", "spot_lag", "payment_lag",
@@ -25,13 +27,13 @@ _DATED_ONLY = (
 _PARSERS: dict[str, Callable[[str], int]] = {
     "rate": lambda text: choose(text, schema.RATE_NAMES),
     "stub": words.stub,
+    "notice": lambda text: words.lag(text, _MAX_NOTICE),
     "business_day": words.roll,
     **dict.fromkeys(("frequency", "float_frequency"), words.frequency),
     **dict.fromkeys(("day_count", "float_day_count"), words.day_count),
     **dict.fromkeys(("spot_lag", "payment_lag", "lookback", "lockout"), words.lag),
     **dict.fromkeys(("end_of_month", "observation_shift"), words.yes_or_no),
 }
-_MAX_CALENDARS = 200
 
 
 class Registry:
@@ -132,6 +134,7 @@ def _resolve(
         lookback=chosen("lookback", usual("lookback") * (daily & ~future)),
         shift=chosen("observation_shift", usual("observation_shift") * daily) == 1,
         lockout=chosen("lockout", usual("lockout") * (daily & ~future)),
+        notice=given["notice"],
     )
 
 
@@ -160,9 +163,14 @@ def _faults(
         (styles.months == EMPTY, "frequency", "is not allowed here; give 1M, 3M, 6M or 1Y"),
         (dated & ~overnight & (styles.rate != Rate.TERM), "rate", "needs an overnight index"),
         (basis & ~among(product, *schema.SWAPS), "basis_index", "is for swaps and swaptions only"),
+        (
+            (styles.notice > 0) & ~among(product, Product.BERMUDAN),
+            "notice",
+            "is for a bermudan only",
+        ),
         (crossed, "basis_index", "is in another currency than the index"),
         (
-            among(product, Product.SWAPTION) & averaged,
+            among(product, Product.SWAPTION, Product.BERMUDAN) & averaged,
             "rate",
             "gives an averaged swaption, which has no exact price",
         ),

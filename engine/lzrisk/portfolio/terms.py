@@ -6,6 +6,7 @@ from lzkernels.arrays import Codes, Flags, Floats, Ints
 from lzrisk.columnar import Columnar
 from lzrisk.dates.calendars import Calendars
 from lzrisk.dates.conventions import Index
+from lzrisk.tables.moments import Moments
 
 NONE = -1  # for a code: no index, no currency, no amortisation
 
@@ -30,6 +31,7 @@ class Styles(Columnar):
     lookback: Codes
     shift: Flags
     lockout: Codes
+    notice: Codes  # of a Bermudan, in business days; NONE if not given
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -48,6 +50,7 @@ class Terms(Columnar):
     currency: Codes
     style: Codes
     profile: Codes  # NONE, or a run of `Shared.profiles`
+    calls: Codes  # NONE, or a run of `Shared.calls`
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -59,6 +62,14 @@ class Profiles:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
+class Calls:
+    """Listed exercise dates, as written."""
+
+    offsets: Ints
+    moments: Moments
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
 class Shared:
     """What the codes in `Terms` and `Styles` point to."""
 
@@ -67,3 +78,4 @@ class Shared:
     calendars: Calendars  # index k fixes on calendar k; the rest are the rows' own
     currencies: tuple[str, ...]
     profiles: Profiles
+    calls: Calls

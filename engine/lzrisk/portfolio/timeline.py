@@ -44,12 +44,15 @@ def read_timeline(
         problems.add(dated, "index", f"cannot be used: the valuation date {_OUTSIDE}")
 
     exercised = among(product, *schema.EXERCISED)
-    has_expiry = exercised | (among(product, *schema.CAPLETS) & term)
+    bermudan = among(product, Product.BERMUDAN)
+    has_expiry = exercised | bermudan | (among(product, *schema.CAPLETS) & term)
     expiry = expiry.replace(form=np.where(has_expiry, expiry.form, Form.BLANK))
     unanchored = (expiry.form == Form.BLANK) & (start.form == Form.BLANK)
     problems.add(unanchored & exercised, "expiry", _NEEDED)
     problems.add(
-        unanchored & among(product, Product.FRA, Product.FUTURE, *schema.CAPLETS), "start", _NEEDED
+        unanchored & (bermudan | among(product, Product.FRA, Product.FUTURE, *schema.CAPLETS)),
+        "start",
+        _NEEDED,
     )
     problems.add(
         (end.form == Form.BLANK) & ~(dated & among(product, *schema.FUTURES)), "end", _NEEDED
@@ -61,7 +64,7 @@ def read_timeline(
     rows = np.flatnonzero(dated & ~problems.failed)
     if len(rows):
         subset = Problems(len(rows))
-        walker = _Walker(shared, style[rows], market.today, subset)
+        walker = Walker(shared, style[rows], market.today, subset)
         days = walker.resolve(start[rows], end[rows], expiry[rows], follows[rows])
         problems.include(subset, rows)
         for times, resolved in zip(timeline, days, strict=True):
@@ -78,7 +81,7 @@ def _plain(start: Moments, end: Moments, expiry: Moments, follows: Flags, today:
     return Timeline(first, last, np.where(np.isnan(exercise), first, exercise))
 
 
-class _Walker:
+class Walker:
     """Moves the dates of indexed trades on their own calendars."""
 
     def __init__(self, shared: Shared, style: Codes, today: int, problems: Problems) -> None:
@@ -93,10 +96,8 @@ class _Walker:
         self, start: Moments, end: Moments, expiry: Moments, follows: Flags
     ) -> tuple[Codes, Codes, Codes]:
         """Unadjusted first and last days, and the day of exercise."""
-        today = self._adjust(Roll.FOLLOWING, self._today)
-        spot = self._advance(today, self._lag)
-        exercise = self._days("expiry", expiry, today)
-        exercise = np.where(expiry.form == Form.DATE, exercise, self._adjust(self._roll, exercise))
+        spot = self._advance(self._adjust(Roll.FOLLOWING, self._today), self._lag)
+        exercise = self.exercise_days("expiry", expiry)
 
         first = self._days("start", start, spot)
         first = np.where(start.form == Form.DATE, first, self._adjust(self._roll, first))
@@ -113,6 +114,10 @@ class _Walker:
         )
         last = self._days("end", end, np.where(end.form == Form.TENOR, first, spot))
         return first, last, np.where(expiry.form == Form.BLANK, noticed, exercise)
+
+    def exercise_days(self, name: str, moments: Moments) -> Codes:
+        days = self._days(name, moments, self._adjust(Roll.FOLLOWING, self._today))
+        return np.where(moments.form == Form.DATE, days, self._adjust(self._roll, days))
 
     def _days(self, name: str, moments: Moments, origin: Codes) -> Codes:
         """Whole months follow the calendar; any other number of years is in days from today."""
@@ -156,7 +161,7 @@ def _check(
     problems.add(end < start + INSTANT, "end", "is not after the start")
     for name, times in (("start", start), ("end", end)):
         problems.add(np.abs(times) > MAX_YEARS, name, f"is beyond the limit of {MAX_YEARS} years")
-    late_allowed = among(product, Product.BOND_OPTION) | (
+    late_allowed = among(product, Product.BOND_OPTION, Product.BERMUDAN) | (
         among(product, Product.FUTURE_OPTION) & ~term
     )
     problems.add(~late_allowed & (expiry > start + INSTANT), "expiry", "is after the start")

@@ -20,10 +20,10 @@ from lzrisk.portfolio import schema
 from lzrisk.portfolio.compiler import Compiler
 from lzrisk.portfolio.parts import split
 from lzrisk.portfolio.periods import NO_RATE, Role, Settlement
-from lzrisk.portfolio.primitives import Claims
+from lzrisk.portfolio.primitives import Claims, Holdings
 from lzrisk.portfolio.projection import Projection, tabulate
 from lzrisk.portfolio.reading import Book, trade_ids
-from lzrisk.portfolio.schema import among
+from lzrisk.portfolio.schema import Product, among
 from lzrisk.pricing import engines
 from lzrisk.pricing.compiled import outcome_of, striking_curves, valuation_of
 from lzrisk.pricing.methods import Method
@@ -57,7 +57,14 @@ def list_book(
         with np.errstate(all="ignore"):
             coupons = _coupons(compiler, valuation, market)
             _price_optionlets(coupons, compiler, valuation)
-        return outcome, [coupons, _options(valuation, outcome)]
+        bermudans = part.bermudans
+        return outcome, [
+            coupons,
+            _options(part.options, part.options.expiry, valuation, outcome),
+            _options(
+                bermudans, bermudans.exercises.expiry[bermudans.offsets[:-1]], valuation, outcome
+            ),
+        ]
 
     done = map_threads(listed, split(book))
     prices = result_table(book, trade_ids(book.columns), [pair[0] for pair in done], market)
@@ -77,7 +84,8 @@ def _blank(rows: Ints) -> _Listing:
 def _coupons(compiler: Compiler, valuation: Valuation[Any], market: Market) -> _Listing:
     """Every coupon but those under an option on flows, which may never be paid."""
     ledger, terms = compiler.ledger, compiler.terms
-    shown = ~among(terms.product, *schema.FLOW_OPTIONS)[ledger.legs.trade[ledger.coupons.leg]]
+    optional = among(terms.product, *schema.FLOW_OPTIONS, Product.BERMUDAN)
+    shown = ~optional[ledger.legs.trade[ledger.coupons.leg]]
     coupons = ledger.coupons[shown]
     used, place = np.unique(coupons.period, return_inverse=True)
     distinct = ledger.periods[used]
@@ -134,10 +142,10 @@ def _revalued(valuation: Valuation[Any], **changes: Any) -> Valuation[Any]:
     return engines.valuation(part, valuation.curves, valuation.model, valuation.method)
 
 
-def _options(valuation: Valuation[Any], outcome: Outcome) -> _Listing:
-    """An option on flows is one row: its expected value at expiry."""
-    sets = valuation.part.options
-    expiry = sets.expiries[sets.options.expiry]
+def _options(
+    sets: Holdings, expiry: Floats, valuation: Valuation[Any], outcome: Outcome
+) -> _Listing:
+    """An option on flows is one row: its expected value at its first expiry."""
     discount, value = valuation.curves(None, expiry)[0], outcome.details.pv[sets.rows]
     return _blank(outcome.rows[sets.rows]) | {
         "leg": np.full(len(expiry), _OPTION),

@@ -115,5 +115,5 @@ def outcome_of(part: Part, market: Market, models: Models, method: Method) -> Ou
         )
     with np.errstate(all="ignore"):  # what is not finite becomes an error on its row
         details = details_of(valuation)
-        problems.include(valuation.refusals)
+        problems.include(valuation.failures())
     return Outcome(part.rows, part.expired, problems, details, valuation.labels())

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lzkernels.arrays import Flags, Floats
+from lzkernels.arrays import Flags, Floats, Ints
 from lzkernels.flows import present_values
 from lzkernels.implied import Quoted, implied_volatilities
 from lzrisk.columnar import Columnar
 from lzrisk.portfolio import schema
-from lzrisk.portfolio.primitives import StripSets
+from lzrisk.portfolio.primitives import FlowSets, StripSets
 from lzrisk.portfolio.schema import among
 from lzrisk.pricing.valuation import Valuation
 
@@ -36,7 +36,9 @@ def details_of(valuation: Valuation[Any]) -> Details:
     details = Details.blank(len(part.rows))
     details.pv[:], details.stderr[:] = valuation.pv()[0], valuation.stderr()
     if len(part.linear.rows):
-        _linear(valuation, details)
+        _forwards(valuation, details, part.linear, np.arange(len(part.linear.rows)))
+    if len(part.bermudans.rows):
+        _forwards(valuation, details, part.bermudans.exercises, part.bermudans.offsets[:-1])
     if len(part.options.rows):
         _options(valuation, details)
     for group, values in zip(part.optionlets.groups, valuation.strip_values, strict=True):
@@ -47,14 +49,12 @@ def details_of(valuation: Valuation[Any]) -> Details:
     return details
 
 
-def _linear(valuation: Valuation[Any], details: Details) -> None:
-    sets = valuation.part.linear
-    annuity = present_values(sets.annuities, valuation.claim_values)[0]
+def _forwards(valuation: Valuation[Any], details: Details, sets: FlowSets, shown: Ints) -> None:
+    annuity = present_values(sets.annuities, valuation.claim_values)[0, shown]
     annuity[annuity == 0.0] = np.nan
-    details.annuity[sets.rows] = annuity
-    details.forward[sets.rows] = (
-        sets.strike + present_values(sets.flows, valuation.claim_values)[0] / annuity
-    )
+    excess = present_values(sets.flows, valuation.claim_values)[0, shown] / annuity
+    details.annuity[sets.rows[shown]] = annuity
+    details.forward[sets.rows[shown]] = sets.strike[shown] + excess
 
 
 def _options(valuation: Valuation[Any], details: Details) -> None:
@@ -63,7 +63,7 @@ def _options(valuation: Valuation[Any], details: Details) -> None:
     annuity = present_values(sets.annuities, valuation.claim_values)[0]
     forward = sets.strike + underlying / annuity
     details.forward[sets.rows], details.annuity[sets.rows] = forward, annuity
-    expiry = sets.expiries[sets.options.expiry]
+    expiry = sets.expiry
     still = valuation.still(sets.expiries)[sets.options.expiry] & (expiry > 0.0)
     quoted = Quoted(np.arange(len(expiry) + 1), annuity, forward, sets.strike, expiry)
     details.normal_vol[sets.rows], details.black_vol[sets.rows] = _volatilities(

@@ -1,6 +1,7 @@
 """Evaluates a Gaussian model on a part's tables. Every result has an axis of parameter points."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lzkernels.arrays import Flags, Floats
 from lzkernels.flow_options import Options, Tables, option_values
@@ -13,8 +14,11 @@ from lzrisk.models.triangles import bilinear
 from lzrisk.portfolio.dynamics import Lags, Uncertainty
 from lzrisk.portfolio.primitives import FlowOptions
 from lzrisk.portfolio.schema import Rate
+from lzrisk.pricing.bermudans import grid_values
 from lzrisk.pricing.many_states import many_state_values
+from lzrisk.pricing.methods import Label
 from lzrisk.pricing.valuation import Valuation
+from lzrisk.tables.problems import Problems
 
 
 class GaussianValuation(Valuation[GaussianModel]):
@@ -51,6 +55,38 @@ class GaussianValuation(Valuation[GaussianModel]):
     def strip_values(self) -> list[Floats]:
         groups = self.part.optionlets.groups
         return [strip_values(g.strips, self.underlyings, normal=g.normal) for g in groups]
+
+    @lazy
+    def bermudan_values(self) -> Floats:
+        trades = self.part.bermudans
+        values = np.full((self.points, len(trades.rows)), np.nan)
+        if not self._one_date.all() and self.model.states <= 2:
+            options, tables = self.option_tables(trades.exercises)
+            values = grid_values(trades, options, tables, self.model, self.method.refine)
+        if self._one_date.any():
+            only = trades.offsets[:-1][self._one_date]
+            forward, time_value = self.price_options(trades.exercises)[:, :, only]
+            intrinsic = np.maximum(trades.sign[self._one_date] * forward, 0.0)
+            values[:, self._one_date] = intrinsic + time_value
+        return values
+
+    @lazy
+    def refusals(self) -> Problems:
+        problems = Problems(len(self.part.rows))
+        if not self._one_date.all() and self.model.states > 2:
+            cause = "needs a model of one or two states"
+            problems.add(self.part.bermudans.rows[~self._one_date], "type", cause)
+        return problems
+
+    def labels(self) -> NDArray[np.int8]:
+        labels = super().labels()
+        labels[self.part.bermudans.rows[~self._one_date]] = Label.GRID
+        return labels
+
+    @lazy
+    def _one_date(self) -> Flags:
+        """The Bermudans that are Europeans."""
+        return np.asarray(np.diff(self.part.bermudans.offsets) == 1)
 
     def still(self, times: Floats) -> Flags:
         codes, first = intern(times)

@@ -10,6 +10,7 @@ from lzkernels.arrays import Flags, Floats
 from lzkernels.flows import present_values
 from lzrisk.lazy import lazy
 from lzrisk.models.base import Model
+from lzrisk.models.files import type_name
 from lzrisk.portfolio.primitives import Part
 from lzrisk.portfolio.projection import Curves
 from lzrisk.pricing.methods import AUTO, Label, Method
@@ -41,6 +42,8 @@ class Valuation(abc.ABC, Generic[Family]):
             pv[:, options.rows] = options.notional * (intrinsic + time_value)
         for group, values in zip(part.optionlets.groups, self.strip_values, strict=True):
             pv[:, group.rows] = group.notional * (values[0] + values[1])
+        if len((bermudans := part.bermudans).rows):
+            pv[:, bermudans.rows] = bermudans.notional * self.bermudan_values
         if self.refusals.found:
             pv[:, self.refusals.failed] = np.nan
         return pv
@@ -96,9 +99,22 @@ class Valuation(abc.ABC, Generic[Family]):
         raise NotImplementedError
 
     @lazy
+    def bermudan_values(self) -> Floats:
+        """(points, trades). Unless a family gives these, its Bermudans are errors."""
+        return np.full((1, len(self.part.bermudans.rows)), np.nan)
+
+    @lazy
     def refusals(self) -> Problems:
         """The trades that cannot be priced this way, and why."""
         return Problems(len(self.part.rows))
+
+    def failures(self) -> Problems:
+        """`refusals`, and any Bermudans that this family has no price for."""
+        problems = self.refusals.copy()
+        if type(self).bermudan_values is Valuation.bermudan_values:
+            cause = f"has no price under a {type_name(self.model)} model by {self.method.name}"
+            problems.add(self.part.bermudans.rows, "type", cause)
+        return problems
 
     def labels(self) -> NDArray[np.int8]:
         """Each trade's `Label`."""

@@ -17,7 +17,9 @@ from lzrisk.days import DAYS_A_YEAR, EPOCH, day_number
 from lzrisk.errors import InputError
 from lzrisk.lazy import lazy
 from lzrisk.tables import cells
+from lzrisk.tables.columns import Columns
 from lzrisk.tables.numbers import NO_UNITS, NumberReader
+from lzrisk.tables.sheet import Schema, Sheet
 from lzrisk.tables.spellings import SpeltDate, parse_date, parse_tenor
 
 MAX_YEARS = 150
@@ -75,7 +77,7 @@ class MomentReader:
         self, numbers: NumberReader, dated: Sequence[str], near: datetime.date | None
     ) -> None:
         self._numbers, self._columns, self._dated = numbers, numbers.columns, dated
-        self._near_year = near.year if near else _DEFAULT_YEAR
+        self._near, self._near_year = near, near.year if near else _DEFAULT_YEAR
 
     def read(self, name: str) -> Moments:
         columns, column = self._columns, self._columns.cells(name)
@@ -92,6 +94,15 @@ class MomentReader:
             columns.reject_texts(name, codes, causes)
             moments = moments[codes]
         return moments
+
+    def read_items(self, name: str, items: pa.Array) -> tuple[Moments, Flags]:
+        """Texts taken from lists in a column, and which of them are bad."""
+        sheet, orders = self._columns.sheet, self._order(name)
+        options: Any = {"date_order": min(orders)} if len(orders) == 1 else {}
+        own = Sheet(pa.table({name: items}), "", dataclasses.replace(sheet.options, **options))
+        columns = Columns(own, Schema("", {name: ()}))
+        moments = MomentReader(NumberReader(columns, [name]), [name], self._near).read(name)
+        return moments, columns.problems.failed | (moments.form == Form.BLANK)
 
     def _from_texts(self, name: str, texts: pa.Array) -> tuple[Moments, NDArray[Any]]:
         numeric = pc.match_substring_regex(texts, _MAYBE_NUMBER)
@@ -144,7 +155,7 @@ class MomentReader:
             for _, _, spelt in words:
                 if spelt and spelt.unordered and (spelt.first > 12) != (spelt.second > 12):
                     shown[other].add("dmy" if spelt.first > 12 else "mdy")
-        return shown[name] or set().union(*shown.values())
+        return shown.get(name) or set().union(*shown.values())
 
     @lazy
     def _words(self) -> dict[str, list[tuple[int, str, SpeltDate | None]]]:
