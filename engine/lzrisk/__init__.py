@@ -1,6 +1,7 @@
 """A fast interest-rate risk engine built on the Langevin-Zamrik model."""
 
 from lzkernels.threads import set_threads
+from lzrisk.api.calibration import calibrate
 from lzrisk.api.portfolio import Portfolio
 from lzrisk.api.pricing import cashflows, price
 from lzrisk.bootstrap.reading import read_market
@@ -25,6 +26,7 @@ __all__ = [
     "Market",
     "MercurioMoraleda",
     "Portfolio",
+    "calibrate",
     "cashflows",
     "price",
     "read_market",

@@ -39,6 +39,8 @@ def _add_deltas(
     offsets, column, slope, basis = gradient
     variables, touched = np.zeros(len(basis)), np.empty(len(basis) + 1, np.uint32)
     for k in range(lo, hi):
+        if scale[k] == 0.0:
+            continue
         deltas = out[rows[k]]
         target = variables if len(basis) else deltas
         for flow in range(exposures.offsets[k], exposures.offsets[k + 1]):

@@ -13,6 +13,8 @@ def system(model):
     if isinstance(model, lzrisk.LZ):
         drift = [[0.0, 1.0], [-model.kappa / model.m, -model.gamma / model.m]]
         return np.array(drift), np.array([1.0, 0.0]), np.array([[0.0], [model.sigma / model.m]])
+    if isinstance(model, lzrisk.GaussianHJM):
+        return model.A, model.c, model.sigma
     return np.array([[-model.a]]), np.array([1.0]), np.array([[model.sigma]])
 
 

@@ -1,16 +1,32 @@
 """`Portfolio`: trades compiled once, for prices, risk, scenarios and sweeps."""
 
-from typing import Any, Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pyarrow as pa
 
 from lzkernels.arrays import Floats
+from lzrisk.api.calibration import Calibration
 from lzrisk.market.market import Market
 from lzrisk.models.base import Model
 from lzrisk.models.knobs import Models
 from lzrisk.pricing import inputs
 from lzrisk.pricing.compiled import Compiled
-from lzrisk.pricing.methods import Method
+from lzrisk.pricing.methods import AUTO, Method
+from lzrisk.pricing.study import Study
 from lzrisk.tables.frames import OutputShape
 from lzrisk.tables.sheet import ReadOptions
+
+By = str | Sequence[str] | None
+
+
+class Scenarios(NamedTuple):
+    """Each scenario's P&L; value at risk and expected shortfall; the worst, and who loses most."""
+
+    pnl: Any
+    summary: Any
+    worst: Any
 
 
 class Portfolio:
@@ -45,7 +61,80 @@ class Portfolio:
         """Values in row order, each in its own currency: NaN if failed, zero if expired."""
         return self._compiled.pv(*self._inputs(market, model))
 
+    def deltas(self, market: Any, model: Any) -> Floats:
+        """(trades, pillars): the value of +1 bp on each zero rate, by curve. NaN if failed."""
+        from lzrisk.risk.deltas import zero_deltas
+
+        return zero_deltas(self._compiled, *self._inputs(market, model))
+
+    def risk(
+        self, market: Any, model: Any, *, by: By = "trade_id", measures: By = None,
+        method: str = "auto", **settings: Any,
+    ) -> Any:  # fmt: skip
+        """The long table of sensitivities. A `Calibration` as the model adds `quote_vega`."""
+        from lzrisk.risk.sensitivities import MEASURES, risk_tables
+
+        responses = model._fit.responses() if isinstance(model, Calibration) else []
+        study = self._study(market, model, by, Method(method, **settings))
+        return self._joined(risk_tables(study, _listed(measures) or MEASURES, responses))
+
+    def scenarios(
+        self, market: Any, model: Any, *, stresses: By = None, shifts: Any = None,
+        history: Any = None, horizon: int = 1, window: int | None = None, by: By = None,
+        confidence: float | Sequence[float] = (0.975, 0.99), worst: int = 5, method: str = "auto",
+        **settings: Any,
+    ) -> Scenarios:  # fmt: skip
+        """Revalue in full under stresses, a table of shifts, or a history of curves."""
+        from lzrisk.risk.scenarios import ScenarioRun, Sources
+
+        study = self._study(market, model, by, Method(method, **settings))
+        sources = Sources(_listed(stresses), shifts, history, horizon, window)
+        run = ScenarioRun(study, sources.shocks(study.market, study.models, ReadOptions()))
+        pnl = self._joined(run.tables())
+        summary = run.summary(np.atleast_1d(confidence).tolist())
+        return Scenarios(pnl, self._shape.table(summary), self._shape.table(run.worst(worst)))
+
+    def explain(
+        self, market: Any, model: Any, to_market: Any, to_model: Any = None, to_trades: Any = None,
+        *, by: By = "trade_id",
+    ) -> Any:  # fmt: skip
+        """The change in value up to a later market, in parts that add up."""
+        from lzrisk.risk.explain import explain, summed
+
+        before = self._study(market, model, by, AUTO)
+        sheet, later = self._compiled.book.columns.sheet, inputs.as_market(to_market)
+        models = before.models if to_model is None else inputs.as_models(to_model)
+        book = inputs.read_trades(sheet if to_trades is None else to_trades, later, sheet.options)
+        after = Study.of(Compiled.of(book, later, models), later, models, AUTO, _listed(by))
+        after.warn_of_failures()
+        table = explain(before, after)
+        return self._shape.table(table if before.by_trade else summed(table, before.by))
+
+    def sweep(
+        self, market: Any, model: Any, grid: Mapping[str, Any] | None = None, *, points: Any = None,
+        by: By = None, method: str = "auto", **settings: Any,
+    ) -> Any:  # fmt: skip
+        """Values over a product `grid` of parameters, or over a table of `points`."""
+        from lzrisk.sweep.points import read_points
+        from lzrisk.sweep.running import BookSweep
+
+        swept = read_points(grid, points, inputs.as_models(model), ReadOptions())
+        study = self._study(market, model, by, Method(method, **settings))
+        return self._joined(BookSweep(swept, study.models, study).tables())
+
+    def _study(self, market: Any, model: Any, by: By, method: Method) -> Study:
+        study = Study.of(self._compiled, *self._inputs(market, model), method, _listed(by))
+        study.warn_of_failures()
+        return study
+
+    def _joined(self, tables: Iterable[pa.Table]) -> Any:
+        return self._shape.table(pa.concat_tables(tables))
+
     def _inputs(self, market: Any, model: Any) -> tuple[Market, Models]:
         checked = inputs.as_market(market)
         self._compiled.check_market(checked)
-        return checked, inputs.as_models(model)
+        return checked, inputs.as_models(model.model if isinstance(model, Calibration) else model)
+
+
+def _listed(names: By) -> Sequence[str]:
+    return [names] if isinstance(names, str) else list(names or ())

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from lzkernels.arrays import Codes, Floats, Ints
-from lzrisk.days import DAYS_A_YEAR, date_of, day_number
+from lzrisk.days import date_of, day_number
 from lzrisk.errors import InputError
 from lzrisk.tables.columns import Columns
 from lzrisk.tables.moments import Form, MomentReader
@@ -54,7 +54,7 @@ def tenor_times(sheet: Sheet) -> dict[str, float]:
         name: parse_tenor(split_unit(name)[0].replace("_", " "))
         for name in sheet.table.column_names
     }
-    times = {name: t.months / 12.0 + t.days / DAYS_A_YEAR for name, t in tenors.items() if t}
+    times = {name: t.years for name, t in tenors.items() if t}
     return dict(sorted(times.items(), key=lambda item: item[1]))
 
 

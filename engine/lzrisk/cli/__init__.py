@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import lzrisk
-from lzrisk.cli import examples, inspection, pricing
+from lzrisk.cli import calibration, examples, inspection, pricing, risk, sweeps
 from lzrisk.errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -21,6 +21,11 @@ app = typer.Typer(
 for command in (
     pricing.price,
     pricing.cashflows,
+    risk.risk,
+    risk.scenarios,
+    risk.explain,
+    sweeps.sweep,
+    calibration.calibrate,
     inspection.curve,
     inspection.plot,
     examples.example,

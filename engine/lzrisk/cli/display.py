@@ -1,9 +1,9 @@
 """Readable summaries on standard output, and notes on standard error."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,17 +15,27 @@ from rich.text import Text
 
 from lzrisk.cli.options import SOME_FAILED
 from lzrisk.tables import cells
-from lzrisk.tables.files import write_table
+from lzrisk.tables.files import write_tables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MONEY, RATE = "z,.2f", ".4%"
-_ERRORS_SHOWN = 10
+_ERRORS_SHOWN, _ROWS_SHOWN = 10, 40
 
 
 def note(message: str) -> None:
     print(_printable(message), file=sys.stderr)
 
 
-def show(table: pa.Table, formats: Mapping[str, str], *, title: str = "", limit: int = 40) -> None:
+def show(
+    table: pa.Table,
+    formats: Mapping[str, str],
+    *,
+    title: str = "",
+    limit: int = _ROWS_SHOWN,
+    rows: int | None = None,
+) -> None:
     """The first rows, without the columns that are empty in all of them."""
     head = table.slice(0, limit)
     names = [name for name in head.column_names if head[name].null_count < head.num_rows]
@@ -38,14 +48,53 @@ def show(table: pa.Table, formats: Mapping[str, str], *, title: str = "", limit:
     # A number cut to fit the window would be a wrong number, so long lines wrap instead.
     print(title, end="\n" if title else "")
     Console(width=1000, highlight=False).print(grid)
-    if table.num_rows > limit:
-        print(f"... and {table.num_rows - limit:,} more rows; --out writes them all")
+    if (rows := rows or table.num_rows) > limit:
+        print(f"... and {rows - limit:,} more rows; --out writes them all")
     print()
 
 
+def show_first(tables: Iterable[pa.Table], formats: Mapping[str, str], title: str = "") -> None:
+    """Like `show`, for a table that comes in pieces and may not fit in memory."""
+    heads, count = [], 0
+    for table in tables:
+        if count < _ROWS_SHOWN:
+            heads.append(table.take(pa.array(range(min(len(table), _ROWS_SHOWN)), pa.int64())))
+        count += table.num_rows
+    show(pa.concat_tables(heads), formats, title=title, rows=count)
+
+
+class Gaps:
+    """Counts the rows of a stream that lack a value, so that the exit code can say so."""
+
+    def __init__(self, column: str) -> None:
+        self._column, self._count, self._first = column, 0, ""
+
+    def counted(self, tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+        for table in tables:
+            self._count += table[self._column].null_count
+            if "error" in table.column_names and not self._first:
+                self._first = "".join(table["error"].drop_null()[:1].to_pylist())
+            yield table
+
+    def finish(self) -> None:
+        if self._count:
+            note(f"error: {self._count:,} row(s) have no {self._column}. {self._first}")
+            raise typer.Exit(SOME_FAILED)
+
+
 def write(table: pa.Table, path: Path) -> None:
-    write_table(table, path)
-    note(f"wrote {table.num_rows:,} rows to {path}")
+    stream([table], path)
+
+
+def stream(tables: Iterable[pa.Table], path: Path) -> None:
+    note(f"wrote {write_tables(tables, path):,} rows to {path}")
+
+
+def draw(figure: "Figure", path: Path) -> None:
+    from lzrisk.report.canvas import save
+
+    save(figure, path)
+    note(f"drew {path}")
 
 
 def finish(results: pa.Table) -> None:

@@ -8,7 +8,7 @@ import typer
 
 from lzrisk.cli import display
 from lzrisk.cli.display import RATE
-from lzrisk.cli.options import Common, MarketFile, Out, check_outputs, with_common
+from lzrisk.cli.options import Common, MarketFile, Out, Plot, check_outputs, with_common
 from lzrisk.errors import InputError
 from lzrisk.examples.catalogue import data_folder
 from lzrisk.models.files import read_model
@@ -25,9 +25,7 @@ def curve(
     common: Common,
     market: Annotated[Path, typer.Argument(metavar="MARKET", help="A curve table or a TOML file.")],
     out: Out = None,
-    plot: Annotated[
-        Path | None, typer.Option(help="A picture to draw: .png, .svg or .pdf.")
-    ] = None,
+    plot: Plot = None,
 ) -> None:
     """Build a market's curves, and print or plot them."""
     if out is not None and out.suffix.lower() in (".png", ".svg", ".pdf") and plot is None:
@@ -35,10 +33,7 @@ def curve(
     check_outputs([market], out)
     loaded = common.market(market)
     if plot is not None:
-        from lzrisk.report.canvas import save
-
-        save(curve_figure(loaded), plot)
-        display.note(f"drew {plot}")
+        display.draw(curve_figure(loaded), plot)
     table = pillar_table(loaded)
     if out is not None:
         display.write(table, out)
@@ -67,7 +62,6 @@ def plot(
 
     Swaptions are priced on --market, or on a flat 4% curve.
     """
-    from lzrisk.report.canvas import save
     from lzrisk.report.model_figures import FIGURES, model_figures
 
     names = figure or list(FIGURES)
@@ -81,8 +75,7 @@ def plot(
         {out: names} if out.suffix and not out.is_dir() else {out / f"{n}.png": [n] for n in names}
     )
     for path, drawn in pictures.items():
-        save(model_figures(drawn, named, loaded), path)
-        display.note(f"drew {path}")
+        display.draw(model_figures(drawn, named, loaded), path)
     display.show(pa.Table.from_pylist([_describe(*pair) for pair in named.items()]), {})
 
 

@@ -3,7 +3,8 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast
 
@@ -17,8 +18,10 @@ from lzrisk.market.market import Market
 from lzrisk.models.files import read_model
 from lzrisk.models.knobs import Models, by_currency
 from lzrisk.portfolio.reading import Book
+from lzrisk.pricing.compiled import Compiled
 from lzrisk.pricing.inputs import read_trades
 from lzrisk.pricing.methods import AUTO, MAX_PATHS, MAX_REFINE, METHODS, SAMPLINGS, Method
+from lzrisk.pricing.study import Study
 from lzrisk.tables.files import check_destination
 from lzrisk.tables.moments import read_date
 from lzrisk.tables.sheet import ReadOptions
@@ -37,7 +40,7 @@ def one_of(*choices: str, help: str) -> Any:
     return typer.Option(parser=parse, metavar="|".join(choices), help=help)
 
 
-def _date(text: str) -> str:
+def iso_date(text: str) -> str:
     try:
         return read_date(text, "it").isoformat()
     except InputError as error:
@@ -56,12 +59,48 @@ Out = Annotated[
 ]
 
 
+By = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN", help="Sum by this column, or trade_id; may be repeated."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Of a Dask scheduler to share the work with.")
+]
+
+
+def _picture(text: str) -> Path:
+    from lzrisk.report.canvas import check_picture
+
+    check_picture(Path(text))
+    return Path(text)
+
+
+Plot = Annotated[
+    Path | None,
+    typer.Option(parser=_picture, metavar="FILE", help="A picture to draw: .png, .svg or .pdf."),
+]
+
+
+def listed(values: list[str] | None) -> list[str]:
+    """An option may be repeated, or have commas in it."""
+    items = (item.strip() for value in values or () for item in re.split(r",(?![^\[]*\])", value))
+    return [item for item in items if item]
+
+
+def named(values: list[str] | None, option: str, example: str) -> dict[str, str]:
+    pairs = [value.partition("=") for value in values or ()]
+    found = {name.strip(): text for name, _, text in pairs}
+    if not all(name and text for name, _, text in pairs) or len(found) < len(pairs):
+        raise typer.BadParameter(f"give each name once, like {example}", param_hint=option)
+    return found
+
+
 @dataclasses.dataclass(frozen=True)
 class Common:
     """Options of every command that reads a market. See `with_common`."""
 
     asof: Annotated[
-        str | None, typer.Option(parser=_date, metavar="DATE", help="The valuation date.")
+        str | None, typer.Option(parser=iso_date, metavar="DATE", help="The valuation date.")
     ] = None
     interpolation: Annotated[str | None, one_of(*SCHEMES, help="For every curve.")] = None
     conventions: Annotated[
@@ -96,13 +135,20 @@ class Common:
         self, trades: Path, market: Path | None, model: Path, *outputs: Path | None
     ) -> tuple[Book, Market, Models]:
         check_outputs([trades, market], *outputs)
+        loaded, models = self.market_and_models(market, model)
+        return read_trades(trades, loaded, self.reading), loaded, models
+
+    def market_and_models(self, market: Path | None, model: Path) -> tuple[Market, Models]:
         models = read_model(model)
         if market is None and not all(one.has_curve for one in by_currency(models).values()):
             raise typer.BadParameter(
                 "it is needed unless the model has its own curve", param_hint="--market"
             )
-        loaded = self.market(market)
-        return read_trades(trades, loaded, self.reading), loaded, models
+        return self.market(market), models
+
+    @property
+    def other_tables(self) -> ReadOptions:
+        return dataclasses.replace(self.reading, encoding=None, sheet=None)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -158,3 +204,8 @@ def with_common(command: Callable[..., None]) -> Callable[..., None]:
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {p.name: p.annotation for p in parameters}
     return run
+
+
+def study_of(inputs: tuple[Book, Market, Models], pricing: Pricing, by: Sequence[str]) -> Study:
+    book, market, models = inputs
+    return Study.of(Compiled.of(book, market, models), market, models, pricing.chosen, by)

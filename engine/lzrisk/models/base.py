@@ -13,6 +13,7 @@ from lzkernels.arrays import Floats
 from lzrisk.errors import InputError
 
 MAX_PIECES = 400
+_RELATIVE_STEP, _SMALLEST_SCALE = 1e-4, 1e-2
 
 
 class Rule(NamedTuple):
@@ -40,6 +41,7 @@ class Model:
     RULES: ClassVar[Mapping[str, tuple[Rule, ...]]] = {}
     OWN_AXES: ClassVar[Mapping[str, int]] = {}  # of parameters that are vectors or matrices
     SETTINGS: ClassVar[tuple[str, ...]] = ()  # like break points, these are no knobs
+    SCALE: ClassVar[tuple[str, ...]] = ()  # only their ratios matter, so a fit holds one of them
     CURVE: ClassVar[tuple[str, ...]] = ()  # together they give the model a curve of its own
 
     def __post_init__(self) -> None:
@@ -131,6 +133,15 @@ class Model:
     def limits(self, knob: str) -> tuple[float, float]:
         rules = self.rules(knob)
         return max(rule.low for rule in rules), min(rule.high for rule in rules)
+
+    def difference_rule(self, knob: str) -> tuple[Floats, Floats]:
+        """Values of a knob and weights, for a derivative to second order within its limits."""
+        value, (low, high) = self.knobs()[knob], self.limits(knob)
+        step = _RELATIVE_STEP * max(abs(value), _SMALLEST_SCALE)
+        if low <= value - step and value + step <= high:
+            return value + step * np.array([-1.0, 1.0]), np.array([-0.5, 0.5]) / step
+        step = step if value + 2.0 * step <= high else -step
+        return value + step * np.arange(3.0), np.array([-1.5, 2.0, -0.5]) / step
 
     def with_axis(self) -> Self:
         """With one more axis at the end of the grid, to broadcast against times."""

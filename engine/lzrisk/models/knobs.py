@@ -1,10 +1,12 @@
 """Finds the parameters that a user names, in one model or in one for each currency."""
 
-from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from lzkernels.arrays import Floats
 from lzrisk.errors import suggestion
 from lzrisk.models.base import Model
 
@@ -14,6 +16,17 @@ Models: TypeAlias = Model | Mapping[str, Model]
 class Knob(NamedTuple):
     currency: str | None  # None where one model serves all
     name: str
+
+
+class Responses(NamedTuple):
+    """How a fitted model's knobs move with its quotes; `slopes` is (knobs, quotes)."""
+
+    currency: str | None
+    knobs: Sequence[str]
+    quotes: Sequence[str]
+    kinds: Sequence[str]  # price, normal_vol or black_vol
+    expiries: Floats
+    slopes: Floats
 
 
 def by_currency(models: Models) -> dict[str | None, Model]:
@@ -47,3 +60,12 @@ def turned(models: Models, values: Mapping[Knob, ArrayLike]) -> Models:
     if isinstance(models, Mapping):
         return {currency: turn(currency, model) for currency, model in models.items()}
     return turn(None, models)
+
+
+def faults(models: Models, values: Mapping[Knob, Floats]) -> NDArray[Any]:
+    """For each point, None or why its values are not allowed."""
+    causes = np.full(len(next(iter(values.values()))), None, object)
+    for knob, column in reversed(list(values.items())):
+        for rule in reversed(by_currency(models)[knob.currency].rules(knob.name)):
+            causes[~((column >= rule.low) & (column <= rule.high))] = f"{knob.name} {rule.cause}"
+    return causes

@@ -29,6 +29,7 @@ class LZ(GaussianModel):
         **dict.fromkeys(("gamma", "kappa", "sigma"), (NON_NEGATIVE,)),
         **dict.fromkeys(("theta", "r0"), (RATE,)),
     }
+    SCALE: ClassVar[tuple[str, ...]] = ("gamma", "m", "kappa", "sigma")
     CURVE: ClassVar[tuple[str, ...]] = ("theta", "r0", "v0")
 
     m: ArrayLike

@@ -29,6 +29,10 @@ class CurveSpace:
     def size(self) -> int:
         return self._offsets[None]
 
+    @property
+    def pillars(self) -> int:
+        return sum(len(curve.times) for curve in self.curves.values())
+
     @lazy
     def to_pillars(self) -> Floats | None:
         """d variable / d zero rate for all curves; None if that is the identity."""

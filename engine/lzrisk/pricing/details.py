@@ -57,45 +57,45 @@ def _forwards(valuation: Valuation[Any], details: Details, sets: FlowSets, shown
     details.forward[sets.rows[shown]] = sets.strike[shown] + excess
 
 
-def _options(valuation: Valuation[Any], details: Details) -> None:
+def quoted_options(valuation: Valuation[Any]) -> Quoted:
+    """The options on flows, as the formulas of Black and Bachelier see them."""
     sets = valuation.part.options
-    underlying, time_value = valuation.option_values[:, 0]
     annuity = present_values(sets.annuities, valuation.claim_values)[0]
-    forward = sets.strike + underlying / annuity
-    details.forward[sets.rows], details.annuity[sets.rows] = forward, annuity
-    expiry = sets.expiry
-    still = valuation.still(sets.expiries)[sets.options.expiry] & (expiry > 0.0)
-    quoted = Quoted(np.arange(len(expiry) + 1), annuity, forward, sets.strike, expiry)
+    forward = sets.strike + valuation.option_values[0, 0] / annuity
+    return Quoted(np.arange(len(annuity) + 1), annuity, forward, sets.strike, sets.expiry)
+
+
+def quoted_strips(valuation: Valuation[Any], group: StripSets) -> Quoted:
+    optionlets, (offsets, period, strike, weight) = valuation.part.optionlets, group.strips
+    accrual = optionlets.accrual[period]
+    return Quoted(
+        offsets=offsets,
+        weight=np.abs(weight) * accrual * valuation.optionlet_discounts[0, period],
+        forward=(valuation.optionlet_growth[0, period] - 1.0) / accrual,
+        strike=(strike - 1.0) / accrual,
+        expiry=optionlets.quoted_expiry[period],
+    )
+
+
+def _options(valuation: Valuation[Any], details: Details) -> None:
+    sets, quoted = valuation.part.options, quoted_options(valuation)
+    details.forward[sets.rows], details.annuity[sets.rows] = quoted.forward, quoted.weight
+    still = valuation.still(sets.expiries)[sets.options.expiry] & (quoted.expiry > 0.0)
     details.normal_vol[sets.rows], details.black_vol[sets.rows] = _volatilities(
-        quoted, time_value, still
+        quoted, valuation.option_values[1, 0], still
     )
 
 
 def _strips(
     valuation: Valuation[Any], details: Details, group: StripSets, time_value: Floats
 ) -> None:
-    optionlets = valuation.part.optionlets
-    growth, discount = valuation.optionlet_growth, valuation.optionlet_discounts
-    offsets, period, strike, weight = group.strips
-    accrual = optionlets.accrual[period]
-    quoted = Quoted(
-        offsets=offsets,
-        weight=np.abs(weight) * accrual * discount[0, period],
-        forward=(growth[0, period] - 1.0) / accrual,
-        strike=(strike - 1.0) / accrual,
-        expiry=optionlets.quoted_expiry[period],
-    )
-
-    def total(values: Floats) -> Floats:
-        return np.add.reduceat(values, offsets[:-1])
-
-    annuity = total(quoted.weight)
-    excess = total(quoted.weight * (quoted.forward - quoted.strike)) / annuity
+    quoted, starts = quoted_strips(valuation, group), group.strips.offsets[:-1]
+    annuity = np.add.reduceat(quoted.weight, starts)
+    excess = np.add.reduceat(quoted.weight * (quoted.forward - quoted.strike), starts) / annuity
     details.forward[group.rows], details.annuity[group.rows] = group.strike + excess, annuity
-    last = np.maximum.reduceat(quoted.expiry, offsets[:-1])
-    still = valuation.still(last) & (last > 0.0)
+    last = np.maximum.reduceat(quoted.expiry, starts)
     details.normal_vol[group.rows], details.black_vol[group.rows] = _volatilities(
-        quoted, time_value, still
+        quoted, time_value, valuation.still(last) & (last > 0.0)
     )
 
 

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lzrisk.tables.sums import sum_rows
+
 
 def totals(results: pa.Table, keys: Sequence[str]) -> pa.Table:
     """The count and value of the trades that did not fail, by currency and then by `keys`."""
     groups = ["currency", *(key for key in keys if key != "currency")]
     amounts = [name for name in ("pv", "pv_base") if name in results.column_names]
     priced = results.select([*groups, *amounts]).filter(results["pv"].is_valid())
-    whole = pc.ScalarAggregateOptions(skip_nulls=False)
-    sums = [("pv", "count"), *((name, "sum", whole) for name in amounts)]
-    summed = priced.group_by(groups, use_threads=False).aggregate(sums)
-    summed = summed.rename_columns([*groups, "trades", *amounts])
+    priced = priced.append_column("trades", pa.repeat(1, len(priced)))
+    summed = sum_rows(priced, groups, ["trades", *amounts])
     return summed.sort_by([(group, "ascending") for group in groups])
 
 

@@ -1,9 +1,10 @@
 """Tables from files and to files, by extension."""
 
 import contextlib
+import itertools
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -68,23 +69,38 @@ def check_destination(path: Path) -> None:
 
 
 def write_table(table: pa.Table, path: Path) -> None:
-    kind = _format(path, _FORMATS)
-    with replacing(path) as draft:
-        if kind == "csv":
-            _write_csv(table, draft, "\t" if path.suffix.lower() == ".tsv" else ",")
-        elif kind == "parquet":
-            import pyarrow.parquet
+    write_tables([table], path)
 
-            texts = [field.name for field in table.schema if cells.is_text(field.type)]
-            repeating = [name for name in texts if name != "trade_id"]
-            pyarrow.parquet.write_table(table, draft, use_dictionary=repeating)
-        elif kind == "arrow":
-            with pa.ipc.new_file(draft, table.schema) as writer:
-                writer.write_table(table.unify_dictionaries())
-        else:
+
+def write_tables(tables: Iterable[pa.Table], path: Path) -> int:
+    """Stream one or more tables of one schema into a file; returns the number of rows."""
+    kind, rest, rows = _format(path, _FORMATS), iter(tables), 0
+    first = next(rest)
+    with replacing(path) as draft:
+        if kind == "xlsx":
             from lzrisk.tables.workbooks import write_workbook
 
-            write_workbook(table, draft, str(path))
+            return write_workbook(itertools.chain([first], rest), draft, str(path))
+        prepare = _as_csv if kind == "csv" else pa.Table.unify_dictionaries
+        with _writer(kind, draft, prepare(first[:0]).schema, path) as writer:
+            for table in itertools.chain([first], rest):
+                writer.write_table(prepare(table))
+                rows += table.num_rows
+    return rows
+
+
+def _writer(kind: str, draft: Path, schema: pa.Schema, path: Path) -> Any:
+    if kind == "csv":
+        import pyarrow.csv
+
+        options = pyarrow.csv.WriteOptions(delimiter="\t" if path.suffix.lower() == ".tsv" else ",")
+        return pyarrow.csv.CSVWriter(draft, schema, write_options=options)
+    if kind == "arrow":
+        return pa.ipc.new_file(draft, schema)
+    import pyarrow.parquet
+
+    repeating = [f.name for f in schema if cells.is_text(f.type) and f.name != "trade_id"]
+    return pyarrow.parquet.ParquetWriter(draft, schema, use_dictionary=repeating)
 
 
 @contextlib.contextmanager
@@ -128,13 +144,10 @@ def _read_binary(path: Path, kind: str) -> pa.Table:
         return (pa.ipc.open_file if is_file else pa.ipc.open_stream)(stream).read_all()
 
 
-def _write_csv(table: pa.Table, path: Path, delimiter: str) -> None:
-    import pyarrow.csv
-
+def _as_csv(table: pa.Table) -> pa.Table:
     columns = [_for_csv(cells.single_array(column)) for column in table.columns]
     names = _for_csv(pa.array(table.column_names, pa.string())).to_pylist()
-    options = pyarrow.csv.WriteOptions(delimiter=delimiter)
-    pyarrow.csv.write_csv(pa.Table.from_arrays(columns, names), path, options)
+    return pa.Table.from_arrays(columns, names)
 
 
 def _for_csv(column: pa.Array) -> pa.Array:

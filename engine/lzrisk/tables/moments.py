@@ -128,7 +128,7 @@ class MomentReader:
             return Form.TENOR, 0, 0.0
         if (tenor := parse_tenor(text)) is None:
             raise ValueError("is not a date (2030-06-17), a tenor (5Y) or a number of years")
-        if abs(tenor.months / 12 + tenor.days / DAYS_A_YEAR) > MAX_YEARS:
+        if abs(tenor.years) > MAX_YEARS:
             raise ValueError(f"is beyond the limit of {MAX_YEARS} years")
         return Form.TENOR, tenor.days, tenor.months
 

@@ -1,8 +1,11 @@
 """One date or one tenor, as people spell it. Texts arrive trimmed and in lower case."""
 
 import datetime
+import math
 import re
 from typing import NamedTuple
+
+from lzrisk.days import DAYS_A_YEAR
 
 _MONTHS = (
     "january", "february", "march", "april", "may", "june", "july", "august", "september",
@@ -36,6 +39,10 @@ class Tenor(NamedTuple):
     months: float
     days: int
 
+    @property
+    def years(self) -> float:
+        return self.months / 12.0 + self.days / DAYS_A_YEAR
+
 
 class SpeltDate(NamedTuple):
     """A date's fields. If `unordered`, the text does not say which is the month."""
@@ -67,6 +74,13 @@ def parse_tenor(text: str) -> Tenor | None:
         months += float(count.replace(",", ".")) * _UNITS[unit][0]
         days += float(count.replace(",", ".")) * _UNITS[unit][1]
     return Tenor(sign * months, sign * int(days)) if days.is_integer() else None
+
+
+def parse_years(text: str) -> float:
+    """A tenor or a number, with no calendar; NaN if the text is neither."""
+    if tenor := parse_tenor(text):
+        return tenor.years
+    return float(text) if re.fullmatch(r"\d{1,6}(\.\d+)?", text, re.ASCII) else math.nan
 
 
 def parse_date(text: str) -> SpeltDate | None:

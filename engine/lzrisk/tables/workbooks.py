@@ -3,6 +3,7 @@
 import datetime
 import re
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -111,13 +112,15 @@ def _spell(value: object) -> str:
     return f"{text}e0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
 
 
-def write_workbook(table: pa.Table, draft: Path, name: str) -> None:
+def write_workbook(tables: Iterable[pa.Table], draft: Path, name: str) -> int:
     import xlsxwriter
 
-    if table.num_rows >= _MAX_ROWS:
-        raise InputError(
-            f"{name}: {table.num_rows:,} rows do not fit a sheet; use .parquet or .csv"
-        )
+    pieces: list[pa.Table] = []
+    for piece in tables:
+        pieces.append(piece)
+        if (count := sum(map(len, pieces))) >= _MAX_ROWS:
+            raise InputError(f"{name}: {count:,} rows do not fit a sheet; use .parquet or .csv")
+    table = pa.concat_tables(pieces)
     options = {
         "constant_memory": True,
         "strings_to_formulas": False,
@@ -142,6 +145,7 @@ def write_workbook(table: pa.Table, draft: Path, name: str) -> None:
                         f"{name}, row {row + 1}, column {table.column_names[position][:40]}:"
                         f" Excel holds {_MAX_TEXT:,} characters a cell; use .parquet or .csv"
                     )
+    return int(table.num_rows)
 
 
 def _for_sheet(column: pa.Array) -> list[Any]:

@@ -1,0 +1,188 @@
+"""A calibration from start to end: what is free, the fit, and the error on each quote."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from lzrisk.calibration import least_squares, strips
+from lzrisk.calibration.problem import Problem
+from lzrisk.calibration.quotes import KINDS, MatrixTerms, read_option_quotes
+from lzrisk.calibration.targets import ERRORS, Targets
+from lzrisk.errors import InputError, suggestion, warn
+from lzrisk.market.market import Market
+from lzrisk.models.base import Model
+from lzrisk.models.gaussian import GaussianModel
+from lzrisk.models.knobs import Knob, Models, Responses, by_currency, find_knobs, turned
+from lzrisk.pricing.methods import AUTO, Method
+from lzrisk.pricing.results import numbers, product_names, words
+from lzrisk.tables import cells
+from lzrisk.tables.sheet import ReadOptions
+
+MAX_STARTS = 200
+
+
+@dataclasses.dataclass(frozen=True)
+class FitSettings(MatrixTerms):
+    """`fixed` holds names, or `name=value`. A fit whose `rms` is above `max_error` has failed."""
+
+    fixed: Sequence[str] = ()
+    bounds: Mapping[str, Sequence[float]] = dataclasses.field(default_factory=dict)
+    error: str = "relative"
+    starts: int = 6
+    bootstrap: bool = False
+    max_error: float = 0.25
+
+    def __post_init__(self) -> None:
+        if isinstance(self.fixed, str):
+            object.__setattr__(self, "fixed", [self.fixed])
+        if isinstance(self.fixed, Mapping):
+            object.__setattr__(self, "fixed", [f"{k}={v}" for k, v in self.fixed.items()])
+        if self.error not in ERRORS:
+            raise InputError(
+                f"the error {self.error!r} is unknown; {suggestion(self.error, ERRORS)}"
+            )
+        if not 1 <= self.starts <= MAX_STARTS:
+            raise InputError(f"starts is {self.starts}; use from 1 to {MAX_STARTS}")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fit:
+    """`rms` is the weighted root mean square of the relative errors in price."""
+
+    models: Models
+    table: pa.Table
+    rms: float
+    problems: Sequence[Problem]
+
+    def responses(self) -> list[Responses]:
+        return [problem.responses() for problem in self.problems]
+
+
+def calibrate(
+    quotes: Any, market: Market, models: Models, settings: FitSettings, options: ReadOptions,
+    method: Method = AUTO,
+) -> Fit:  # fmt: skip
+    """Each currency's model is fitted to its own quotes; one with none stays as it is."""
+    models, held = _hold(models, settings.fixed)
+    bounds = _bounds(models, settings.bounds)
+    targets = Targets(read_option_quotes(quotes, market, settings, options), market, models, method)
+    fitted, problems = by_currency(models), []
+    for currency, model in fitted.items():
+        free = _free(model, currency, held, bounds, market)
+        problem = Problem(targets, currency, model, free, settings.error)
+        if len(problem.rows):
+            problems.append(_solved(problem, settings))
+            fitted[currency] = problems[-1].model
+    models = fitted[None] if None in fitted else {str(c): model for c, model in fitted.items()}
+    table, weight = _table(targets, models), targets.quotes.weight
+    errors = cells.doubles(table["relative_error"].combine_chunks())
+    rms = float(np.sqrt(np.average(np.where(weight > 0.0, errors, 0.0) ** 2, weights=weight)))
+    if not rms <= settings.max_error:
+        worst = int(np.argmax(np.nan_to_num(np.abs(errors) * (weight > 0.0), nan=np.inf)))
+        raise InputError(
+            f"the fit failed: prices are off by {rms:.2%} (root mean square), above the max_error"
+            f" of {settings.max_error:.2%}; the worst quote is {table['trade_id'][worst]},"
+            f" at {errors[worst]:+.2%}"
+        )
+    return Fit(models, table, rms, problems)
+
+
+def _solved(problem: Problem, settings: FitSettings) -> Problem:
+    counted = int((problem.targets.quotes.weight[problem.rows] > 0.0).sum())
+    if not counted:
+        raise InputError("every quote has a weight of zero")
+    if settings.bootstrap:
+        return strips.bootstrap(problem)
+    if not problem.free:
+        raise InputError("every parameter is fixed, so there is nothing to fit")
+    if counted < len(problem.free):
+        warn(
+            f"{counted} quote(s) cannot settle {len(problem.free)} parameters; other fits are as"
+            " good"
+        )
+    point = least_squares.fit(problem, settings.starts, problem.targets.method.seed)
+    return dataclasses.replace(problem, model=problem.at(point))
+
+
+def _named(models: Models, name: str, use: str) -> list[Knob]:
+    try:
+        return find_knobs(models, name)
+    except ValueError as error:
+        raise InputError(f"the {use} {name!r} {error}") from None
+
+
+def _hold(models: Models, fixed: Sequence[str]) -> tuple[Models, set[Knob]]:
+    held: set[Knob] = set()
+    for entry in fixed:
+        name, _, value = entry.partition("=")
+        knobs = _named(models, name, "fixed")
+        held.update(knobs)
+        try:
+            number = float(value) if value else None
+        except ValueError:
+            raise InputError(f"the fixed {entry!r} is not like gamma or gamma=1") from None
+        models = models if number is None else turned(models, dict.fromkeys(knobs, number))
+    return models, held
+
+
+def _bounds(
+    models: Models, given: Mapping[str, Sequence[float]]
+) -> dict[Knob, tuple[float, float]]:
+    bounds = {}
+    for name, pair in given.items():
+        try:
+            low, high = map(float, pair)
+        except (TypeError, ValueError):
+            raise InputError(f"the bounds of {name} are {pair!r}, not two numbers") from None
+        for knob in _named(models, name, "bounded"):
+            least, most = by_currency(models)[knob.currency].limits(knob.name)
+            bounds[knob] = max(low, least), min(high, most)
+            if not bounds[knob][0] < bounds[knob][1]:
+                raise InputError(f"the bounds of {name} leave it no room; to hold it, fix it")
+    return bounds
+
+
+def _free(
+    model: Model, currency: str | None, held: set[Knob], bounds: Mapping[Knob, tuple[float, float]],
+    market: Market,
+) -> dict[str, tuple[float, float]]:  # fmt: skip
+    """Not what only sets the model's own curve, nor the one that pins a redundant scale."""
+    values = model.knobs()
+    of_curve = model.CURVE if isinstance(model, GaussianModel) or not market.curves else ()
+    names = [
+        k for k in values if Knob(currency, k) not in held and k.partition("[")[0] not in of_curve
+    ]
+    scaling = [
+        k for name in model.SCALE for k in values if k.partition("[")[0] == name and values[k]
+    ]
+    if scaling and set(scaling) <= set(names):
+        names.remove(min(scaling, key=lambda knob: Knob(currency, knob) in bounds))
+    free = {name: bounds.get(Knob(currency, name), model.limits(name)) for name in names}
+    for name in set(values) - set(free):
+        low, high = bounds.get(Knob(currency, name), model.limits(name))
+        if not low <= values[name] <= high:
+            raise InputError(f"{name} is held at {values[name]:g}, outside its bounds")
+    return free
+
+
+def _table(targets: Targets, models: Models) -> pa.Table:
+    quotes, results = targets.quotes, targets.compiled.price(targets.market, models, targets.method)
+    own = [cells.doubles(results[name].combine_chunks()) for name in ("pv", *KINDS[1:])]
+    wanted, terms = targets.prices(quotes.value), quotes.book.terms
+    return pa.table({
+        "trade_id": results["trade_id"],
+        "type": product_names(quotes.book),
+        "currency": results["currency"],
+        "expiry": targets.expiries,
+        "end": terms.end,
+        "weight": quotes.weight,
+        "quoted_as": words(KINDS, quotes.kind),
+        "quote": quotes.value,
+        "model_quote": numbers(np.choose(quotes.kind, own)),
+        "market_price": wanted,
+        "model_price": results["pv"],
+        "relative_error": numbers(own[0] / wanted - 1.0),
+    })  # fmt: skip

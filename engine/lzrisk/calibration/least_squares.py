@@ -1,0 +1,88 @@
+"""Least squares from several starts."""
+
+import numpy as np
+from scipy import optimize
+
+from lzkernels.arrays import Floats
+from lzrisk.calibration.problem import Problem
+from lzrisk.errors import InputError
+from lzrisk.models.gaussian import GaussianModel
+
+_CANDIDATES = 16  # priced for each further start; the best become the starts
+_SPREAD = 1.3  # powers of ten either side of the given value
+_STEP = 1e-7
+_MOST_STEPS = 300
+_UNPRICED = 1e3  # the error that stands for no price, so that the solver backs away
+
+
+def fit(problem: Problem, starts: int, seed: int) -> Floats:
+    """The best point found. The first start is the model as given."""
+    first = np.clip(problem.start, *problem.bounds)
+    points = [first, *(_other_starts(problem, first, starts - 1, seed) if starts > 1 else ())]
+    best = None
+    for point in points:
+        found = _descend(problem, point)
+        if best is None or found.cost < best.cost * (1.0 - 1e-6):
+            best = found
+        if best.cost < 1e-24:
+            break
+    assert best is not None
+    if not np.isfinite(problem.errors(best.x[None])).all():
+        raise InputError("the fit failed: no start led to a finite price for every quote")
+    if not best.success and not (best := _descend(problem, best.x, 1e-6)).success:
+        raise InputError(
+            "the fit failed: it had not settled after the most steps allowed; fix or bound a"
+            " parameter"
+        )
+    return np.asarray(best.x)
+
+
+def _descend(problem: Problem, start: Floats, tolerance: float = 1e-10) -> optimize.OptimizeResult:
+    low, high = np.where(
+        np.abs(problem.bounds) > 1e300, np.copysign(np.inf, problem.bounds), problem.bounds
+    )
+    slopes: dict[bytes, Floats] = {}
+
+    def errors(point: Floats) -> Floats:
+        """The slopes come in the same valuation, since nearly every step is accepted."""
+        step = _STEP * np.maximum(np.abs(point), 1e-2)
+        step = np.where(point + step > high, -step, step)
+        values = problem.errors(np.vstack([point, point + np.diag(step)]))
+        slopes.clear()
+        slopes[point.tobytes()] = np.nan_to_num((values[1:] - values[0]).T / step)
+        return np.asarray(np.nan_to_num(values[0], nan=_UNPRICED))
+
+    def jacobian(point: Floats) -> Floats:
+        if point.tobytes() not in slopes:
+            errors(point)
+        return slopes[point.tobytes()]
+
+    with np.errstate(all="ignore"):
+        return optimize.least_squares(
+            errors, start, jacobian, (low, high), x_scale="jac", ftol=tolerance, xtol=1e-12,
+            gtol=1e-14, max_nfev=_MOST_STEPS,
+        )  # fmt: skip
+
+
+def _other_starts(problem: Problem, first: Floats, count: int, seed: int) -> Floats:
+    """Scattered widely enough to cross regimes. A parameter's pieces move together."""
+    names, family = np.unique(
+        [knob.partition("[")[0] for knob in problem.free], return_inverse=True
+    )
+    draws = np.random.default_rng(seed).random((_CANDIDATES * count, len(names)))[:, family]
+    low, high = problem.bounds
+    scattered = np.where(first == 0.0, 0.1, first) * 10.0 ** (_SPREAD * (2.0 * draws - 1.0))
+    narrow = (low > -1e300) & (high < 1e300)
+    across = np.where(narrow, low, 0.0) * (1.0 - draws) + np.where(narrow, high, 0.0) * draws
+    points = np.clip(np.where(narrow, across, scattered), low, high)
+    model = problem.model
+    volatile = np.isin(
+        names, model.VOLATILITIES if isinstance(model, GaussianModel) else ("sigma",)
+    )[family]
+    with np.errstate(all="ignore"):
+        for _ in range(2 * volatile.any()):  # prices are nearly in proportion to volatility
+            ratio = np.median(problem.wanted / problem.prices(points), axis=1)
+            factor = np.clip(np.nan_to_num(ratio, nan=0.1), 0.02, 50.0)[:, None]
+            points = np.clip(np.where(volatile, points * factor, points), low, high)
+        costs = (problem.errors(points) ** 2).sum(axis=1)
+    return np.asarray(points[np.argsort(costs)[:count]])

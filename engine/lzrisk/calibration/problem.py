@@ -1,0 +1,112 @@
+"""One model against its quotes: errors as a function of the free knobs, many points at a time."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from lzkernels.arrays import Floats, Ints
+from lzrisk.calibration.quotes import KINDS
+from lzrisk.calibration.targets import Targets
+from lzrisk.lazy import lazy
+from lzrisk.models.base import Model
+from lzrisk.models.knobs import Responses
+from lzrisk.portfolio.primitives import Part
+from lzrisk.pricing import engines
+from lzrisk.pricing.compiled import finite_pv
+from lzrisk.pricing.inputs import curves_for
+
+_STEP = 1e-4  # relative, in the second differences behind `responses`
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Problem:
+    targets: Targets
+    currency: str | None  # None if one model serves all
+    model: Model
+    free: Mapping[str, tuple[float, float]]  # each knob's bounds
+    error: str
+
+    @lazy
+    def parts(self) -> list[Part]:
+        return [p for p in self.targets.compiled.parts if self.currency in (None, p.currency)]
+
+    @lazy
+    def rows(self) -> Ints:
+        return np.concatenate([np.empty(0, np.int64), *(part.rows for part in self.parts)])
+
+    @lazy
+    def start(self) -> Floats:
+        knobs = self.model.knobs()
+        return np.array([knobs[name] for name in self.free])
+
+    @lazy
+    def bounds(self) -> Floats:
+        """(2, knobs)."""
+        return np.array(list(self.free.values())).reshape(-1, 2).T
+
+    @lazy
+    def wanted(self) -> Floats:
+        return self.targets.prices(self.targets.quotes.value)[self.rows]
+
+    def at(self, point: Floats) -> Model:
+        return self.model.with_knobs(dict(zip(self.free, point, strict=True)))
+
+    def prices(self, points: Floats) -> Floats:
+        """(points, quotes), from (points, knobs)."""
+        model, targets = self.at(points.T[:, :, None]), self.targets
+        values = []
+        for part in self.parts:
+            curves = curves_for(targets.market, part.currency, self.model)
+            values.append(finite_pv(engines.valuation(part, curves, model, targets.method)))
+        return np.concatenate(values, axis=1)
+
+    def errors(self, points: Floats) -> Floats:
+        """Weighted, so that their squares add up to what is minimised."""
+        return (self.prices(points) - self.wanted) * self._factors
+
+    def responses(self) -> Responses:
+        """At a minimum the gradient is zero, and stays so as a quote moves. Bound knobs stay."""
+        targets, quotes, (low, high) = self.targets, self.targets.quotes, self.bounds
+        step = _STEP * np.maximum(np.abs(self.start), 1e-2)
+        inside = (self.start - 2.0 * step > low) & (self.start + 2.0 * step < high)
+        moves, step = np.diag(step)[inside], step[inside]
+        around = np.concatenate([moves, -moves])
+
+        def slopes(centre: Floats) -> Floats:
+            up, down = np.split(self.prices(centre + around), 2)
+            return np.asarray((up - down) / (2.0 * step[:, None]))
+
+        names, result = (
+            [name for name, kept in zip(self.free, inside, strict=True) if kept],
+            np.empty((0, len(self.rows))),
+        )
+        if names:
+            first, miss = slopes(self.start), self.prices(self.start[None])[0] - self.wanted
+            pull, hessian = miss * self._factors**2, (first * self._factors**2) @ first.T
+            if np.abs(miss * self._factors).max() > 1e-9:
+                bends = [(slopes(self.start + m) - slopes(self.start - m)) @ pull for m in moves]
+                hessian += np.array(bends) / (2.0 * step[:, None])
+
+            def pull_at(factor: float) -> Floats:
+                values = quotes.value * factor
+                shortfall = miss + self.wanted - targets.prices(values)[self.rows]
+                return (
+                    shortfall * (quotes.weight / targets.scales(values, self.error) ** 2)[self.rows]
+                )
+
+            push = (pull_at(1.0 + _STEP) - pull_at(1.0 - _STEP)) / (
+                2.0 * _STEP * quotes.value[self.rows]
+            )
+            # A price moves by a basis point of its notional.
+            push *= np.where(quotes.kind == 0, quotes.book.terms.notional, 1.0)[self.rows]
+            size = 1.0 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-300))[:, None]
+            result = -size * np.linalg.lstsq(size * hessian * size.T, size * first * push, 1e-9)[0]
+        ids = targets.compiled.ids.take(self.rows).to_pylist()
+        kinds = [KINDS[kind] for kind in quotes.kind[self.rows]]
+        return Responses(self.currency, names, ids, kinds, targets.expiries[self.rows], result)
+
+    @lazy
+    def _factors(self) -> Floats:
+        quotes = self.targets.quotes
+        return (np.sqrt(quotes.weight) / self.targets.scales(quotes.value, self.error))[self.rows]

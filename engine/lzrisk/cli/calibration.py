@@ -1,0 +1,174 @@
+"""`lzrisk calibrate`."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import pyarrow as pa
+import typer
+
+from lzrisk.cli import display
+from lzrisk.cli.options import (
+    SOME_FAILED,
+    Common,
+    MarketFile,
+    Plot,
+    Pricing,
+    check_outputs,
+    listed,
+    named,
+    one_of,
+    with_common,
+)
+from lzrisk.errors import InputError
+from lzrisk.models.files import model_text, write_model
+from lzrisk.models.knobs import Models, find_knobs
+
+if TYPE_CHECKING:
+    from lzrisk.calibration.fitting import Fit, FitSettings
+
+_FORMATS = {"relative_error": "+z.2%", "rms_error": ".2%", "worst_error": "+.2%", "expiry": ".2f"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Fitting:
+    """Options of every command that calibrates."""
+
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="NAME[=VALUE]", help="A parameter to hold.")
+    ] = None
+    bound: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="A parameter's range.")
+    ] = None
+    error: Annotated[str, one_of("relative", "price", "volatility", help="What is minimised.")] = (
+        "relative"
+    )
+    starts: Annotated[int, typer.Option(min=1, help="Of the search; the first is the model.")] = 6
+    bootstrap: Annotated[
+        bool, typer.Option("--bootstrap", help="Fit a piece of sigma to each expiry, exactly.")
+    ] = False
+    max_error: Annotated[
+        float, typer.Option(min=0.0, help="The relative price error (rms) at which a fit fails.")
+    ] = 0.25
+    quoted: Annotated[
+        str | None, one_of("normal", "normal_bp", "black", "black_pct", help="What a matrix holds.")
+    ] = None
+    index: Annotated[str | None, typer.Option(help="For quotes that have no such column.")] = None
+    frequency: Annotated[str | None, typer.Option(help="For quotes that have no such column.")] = (
+        None
+    )
+
+    @property
+    def settings(self) -> "FitSettings":
+        from lzrisk.calibration.fitting import FitSettings
+
+        bounds = {}
+        for name, text in named(self.bound, "--bound", "kappa=0:2").items():
+            try:
+                low, high = text.split(":")
+                bounds[name] = float(low or "-inf"), float(high or "inf")
+            except ValueError:
+                raise typer.BadParameter("give it like kappa=0:2", param_hint="--bound") from None
+        return FitSettings(
+            self.quoted, self.index, self.frequency, listed(self.fix), bounds, self.error,
+            self.starts, self.bootstrap, self.max_error,
+        )  # fmt: skip
+
+
+@with_common
+def calibrate(
+    common: Common,
+    pricing: Pricing,
+    fitting: Fitting,
+    quotes: Annotated[Path, typer.Argument(metavar="QUOTES", help="Rows of options, or a matrix.")],
+    model: Annotated[list[Path], typer.Option(help="A model to start from; repeat it to compare.")],
+    market: MarketFile = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The fitted .toml file; for several, a folder.")
+    ] = None,
+    errors: Annotated[Path | None, typer.Option(help="A table of the error on each quote.")] = None,
+    plot: Plot = None,
+) -> None:
+    """Fit models to quoted caps and swaptions.
+
+    With --out, the errors and the plot go beside it unless they are named.
+    """
+    from lzrisk.calibration import fitting as calibration
+    from lzrisk.report.fits import fit_figure
+
+    stems = [path.stem for path in model]
+    names = [s if stems.count(s) == 1 else f"{s}_{k + 1}" for k, s in enumerate(stems)]
+    files = _destinations(out, names)
+    if out is not None:
+        stem = out.with_suffix("") if out.suffix else out / "fit"
+        errors, plot = errors or Path(f"{stem}_errors.csv"), plot or Path(f"{stem}.png")
+    check_outputs([quotes, market], errors)
+    loaded = [common.market_and_models(market, path) for path in model]
+    fits: dict[str, Fit] = {}
+    for name, (basis, start) in zip(names, loaded, strict=True):
+        settings = _own(fitting.settings, start, [models for _, models in loaded])
+        try:
+            fits[name] = calibration.calibrate(
+                quotes, basis, start, settings, common.reading, pricing.chosen
+            )
+        except InputError as error:
+            if len(names) == 1 or not str(error).startswith("the fit failed"):
+                raise
+            display.note(f"error: {name}: {error}")
+    if fits:
+        _show(fits)
+        for name in fits.keys() & files.keys():
+            write_model(fits[name].models, files[name])
+            display.note(f"wrote {files[name]}")
+        if errors is not None:
+            tables = (
+                f.table.add_column(0, "model", pa.repeat(n, len(f.table))) for n, f in fits.items()
+            )
+            display.stream(tables, errors)
+        if plot is not None:
+            display.draw(fit_figure({name: fit.table for name, fit in fits.items()}), plot)
+    if len(fits) < len(names):
+        raise typer.Exit(SOME_FAILED if fits else 1)
+
+
+def _destinations(out: Path | None, names: list[str]) -> dict[str, Path]:
+    if out is None or not out.suffix:
+        return {} if out is None else {name: out / f"{name}.toml" for name in names}
+    if out.suffix.lower() != ".toml":
+        raise typer.BadParameter("name a .toml file, or a folder", param_hint="--out")
+    return {name: out if len(names) == 1 else out.with_stem(f"{out.stem}_{name}") for name in names}
+
+
+def _own(settings: "FitSettings", models: Models, compared: list[Models]) -> "FitSettings":
+    """Without the names that only the other models have."""
+
+    def has(candidate: Models, entry: str) -> bool:
+        try:
+            return bool(find_knobs(candidate, entry.partition("=")[0]))
+        except ValueError:
+            return False
+
+    def ours(entry: str) -> bool:
+        return has(models, entry) or not any(has(other, entry) for other in compared)
+
+    bounds = {name: pair for name, pair in settings.bounds.items() if ours(name)}
+    return dataclasses.replace(settings, fixed=list(filter(ours, settings.fixed)), bounds=bounds)
+
+
+def _show(fits: dict[str, "Fit"]) -> None:
+    table = next(iter(fits.values())).table
+    shown = table.select(["trade_id", "expiry", "quoted_as", "quote", "market_price"])
+    for name, fit in fits.items():
+        shown = shown.append_column(name, fit.table["relative_error"])
+        print(f"# {name}\n{model_text(fit.models)}")
+    formats = _FORMATS | dict.fromkeys(fits, _FORMATS["relative_error"])
+    display.show(shown, formats, title="Relative errors in price", limit=200)
+    rows = [
+        {
+            "model": name,
+            "rms_error": fit.rms,
+            "worst_error": max(fit.table["relative_error"].drop_null().to_pylist(), key=abs),
+        }
+        for name, fit in fits.items()
+    ]
+    display.show(pa.Table.from_pylist(rows), _FORMATS)

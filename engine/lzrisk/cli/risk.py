@@ -1,0 +1,170 @@
+"""`lzrisk risk`, `lzrisk scenarios` and `lzrisk explain`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import typer
+
+from lzrisk.cli import display
+from lzrisk.cli.calibration import Fitting
+from lzrisk.cli.display import MONEY
+from lzrisk.cli.options import (
+    By,
+    Common,
+    MarketFile,
+    ModelFile,
+    Out,
+    Pricing,
+    Scheduler,
+    Trades,
+    check_outputs,
+    iso_date,
+    listed,
+    study_of,
+    with_common,
+)
+from lzrisk.cli.progress import tracked
+from lzrisk.jobs.cluster import mapper_for
+from lzrisk.pricing.study import BY_TRADE
+
+_MONEY = ("value", "value_base", "pnl", "pnl_base", "var", "expected_shortfall", "contribution")
+_FORMATS = dict.fromkeys(_MONEY, MONEY) | {"time": ".2f", "confidence": ".2%"}
+
+
+@with_common
+def risk(
+    common: Common, pricing: Pricing, fitting: Fitting, trades: Trades, model: ModelFile,
+    market: MarketFile = None, by: By = None,
+    measure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Only these: zero_delta, par_delta, gamma, vega, theta."),
+    ] = None,
+    quotes: Annotated[
+        Path | None, typer.Option(help="Calibrate to these first, and add the vega to each.")
+    ] = None,
+    out: Out = None,
+) -> None:  # fmt: skip
+    """Deltas, gamma, vegas and theta: by trade in a file, and by currency on the screen."""
+    from lzrisk.risk.sensitivities import MEASURES, check_measures, risk_tables
+
+    check_measures(measures := listed(measure) or MEASURES)
+    check_outputs([quotes], out)
+    (book, loaded, models), responses = common.inputs(trades, market, model, out), []
+    if quotes is not None:
+        from lzrisk.calibration.fitting import calibrate
+
+        fit = calibrate(
+            quotes, loaded, models, fitting.settings, common.other_tables, pricing.chosen
+        )
+        models, responses = fit.models, fit.responses()
+        display.note(f"calibrated, with prices off by {fit.rms:.2%} (root mean square)")
+    elif fitting != Fitting():
+        raise typer.BadParameter("the options of a fit need it", param_hint="--quotes")
+    study = study_of((book, loaded, models), pricing, listed(by) or (BY_TRADE if out else ()))
+    lacking = display.Gaps("value")
+    tables = lacking.counted(risk_tables(study, measures, responses))
+    if out is not None:
+        display.stream(tables, out)
+    else:
+        display.show(pa.concat_tables(tables).filter(pc.field("value") != 0.0), _FORMATS, limit=400)
+    display.finish(study.results)
+    lacking.finish()
+
+
+@with_common
+def scenarios(
+    common: Common, pricing: Pricing, trades: Trades, model: ModelFile, market: MarketFile = None,
+    stress: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MOVES",
+            help="Such as parallel=+100bp, twist=50bp, @5Y=10bp, pillars=1bp, sigma=+20% or"
+            " EURUSD=-10%; may be repeated.",
+        ),
+    ] = None,
+    shifts: Annotated[Path | None, typer.Option(help="A table of scenarios.")] = None,
+    history: Annotated[
+        list[str] | None, typer.Option(metavar="[CURVE=]FILE", help="Rates by date and tenor.")
+    ] = None,
+    horizon: Annotated[int, typer.Option(min=1, help="Rows of the history in one change.")] = 1,
+    window: Annotated[int | None, typer.Option(min=1, help="Use only the latest changes.")] = None,
+    confidence: Annotated[
+        list[float] | None, typer.Option(help="Of value at risk; by default 0.975 and 0.99.")
+    ] = None,
+    worst: Annotated[int, typer.Option(min=1, help="Scenarios and contributors to show.")] = 5,
+    by: By = None, out: Out = None,
+    summary: Annotated[Path | None, typer.Option(help="A table for value at risk.")] = None,
+    scheduler: Scheduler = None,
+) -> None:  # fmt: skip
+    """Revalue in full under stresses, shifts or a history; with none, the standard stresses.
+
+    For the P&L between two dates, see `lzrisk explain`.
+    """
+    from lzrisk.risk import tails
+    from lzrisk.risk.scenarios import ScenarioRun, Sources
+
+    tails.check_confidences(levels := confidence or tails.CONFIDENCES)
+    histories = _histories(history or [])
+    check_outputs([shifts, *histories.values()], out, summary)
+    inputs = common.inputs(trades, market, model, out, summary)
+    past = histories.get("", histories) if len(histories) == 1 else histories or None
+    shocks = Sources(stress or (), shifts, past, horizon, window).shocks(
+        *inputs[1:], common.other_tables
+    )
+    study, lacking = study_of(inputs, pricing, listed(by)), display.Gaps("pnl")
+    with mapper_for(scheduler) as mapper:
+        run = ScenarioRun(study, shocks, mapper)
+        tables = tracked(run.tables(), "scenarios", len(shocks.names) * len(study.keys))
+        if out is not None:
+            display.stream(lacking.counted(tables), out)
+        else:
+            display.show_first(lacking.counted(tables), _FORMATS, title="P&L")
+    if summary is not None:
+        display.write(run.summary(levels), summary)
+    display.show(
+        run.worst(worst), _FORMATS, title="The worst scenarios, and who loses most", limit=200
+    )
+    display.show(run.summary(levels), _FORMATS, title=tails.RULE, limit=200)
+    display.finish(study.results)
+    lacking.finish()
+
+
+@with_common
+def explain(
+    common: Common, trades: Trades, model: ModelFile, market: MarketFile = None,
+    to_market: Annotated[Path | None, typer.Option(help="The later market.")] = None,
+    to_asof: Annotated[
+        str | None, typer.Option(parser=iso_date, metavar="DATE", help="The later date.")
+    ] = None,
+    to_model: Annotated[Path | None, typer.Option(help="The later model.")] = None,
+    to_trades: Annotated[Path | None, typer.Option(help="The later trades.")] = None,
+    by: By = None, out: Out = None,
+) -> None:  # fmt: skip
+    """Explain the P&L between two dates. Whatever has no later version stays as it was."""
+    from lzrisk.risk.explain import AMOUNTS, explain, summed
+
+    if not (to_market or to_asof or to_model or to_trades):
+        raise typer.BadParameter("nothing would change", param_hint="--to-market")
+    keys = listed(by) or (BY_TRADE if out else ())
+    before = study_of(common.inputs(trades, market, model, out), Pricing(), keys)
+    later = dataclasses.replace(common, asof=to_asof or (None if to_market else common.asof))
+    inputs = later.inputs(to_trades or trades, to_market or market, to_model or model, out)
+    by_trade = explain(before, study_of(inputs, Pricing(), keys))
+    table = by_trade if before.by_trade else summed(by_trade, before.by)
+    if out is not None:
+        display.write(table, out)
+    else:
+        display.show(table, dict.fromkeys(AMOUNTS, MONEY), limit=200)
+    status = pc.if_else(by_trade["error"].is_valid(), "error", "ok")
+    display.finish(pa.table({"status": status, "error": by_trade["error"]}))
+
+
+def _histories(given: list[str]) -> dict[str, Path]:
+    pairs = [("", text) if Path(text).exists() else text.rpartition("=")[::2] for text in given]
+    histories = {name: Path(path) for name, path in pairs}
+    if len(histories) < len(pairs):
+        raise typer.BadParameter("give each curve one history, as USD=FILE", param_hint="--history")
+    return histories

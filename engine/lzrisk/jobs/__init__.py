@@ -1,0 +1,1 @@
+"""The overnight job: its file, its shards, its folder, and clusters."""

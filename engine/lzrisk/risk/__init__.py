@@ -1,0 +1,1 @@
+"""What moves a book: sensitivities, scenarios, and P&L explained."""

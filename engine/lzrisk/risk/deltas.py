@@ -1,0 +1,148 @@
+"""Each trade's delta to each pillar's zero rate, for one basis point.
+
+A price is a function of its claims' values, and an optimal exercise boundary adds nothing at first
+order, so exact Gaussian prices have analytic deltas. All else is bumped and repriced.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lzkernels.arrays import Floats, Ints
+from lzkernels.deltas import Gradient, add_deltas, optionlet_exposures
+from lzkernels.flows import Flows
+from lzkernels.threads import map_threads
+from lzrisk.market.market import Market
+from lzrisk.models.knobs import Models
+from lzrisk.portfolio.dynamics import Uncertainty
+from lzrisk.portfolio.gradients import CurveSpace, Gradients, scale_rows
+from lzrisk.portfolio.primitives import Part
+from lzrisk.portfolio.projection import curve_name
+from lzrisk.portfolio.schema import Rate
+from lzrisk.pricing import engines
+from lzrisk.pricing.compiled import Compiled, valuation_of
+from lzrisk.pricing.gaussian import GaussianValuation
+from lzrisk.pricing.inputs import pillar_curves, shifted_curves
+from lzrisk.pricing.methods import AUTO, Method
+from lzrisk.pricing.valuation import Valuation
+from lzrisk.sharing import slices
+
+BASIS_POINT = 1e-4
+_BUMP = 1e-5
+_CELLS = 2_000_000
+
+
+def zero_deltas(
+    compiled: Compiled, market: Market, models: Models, method: Method = AUTO
+) -> Floats:
+    """(trades, pillars), with the curves in the market's order. NaN for a trade that failed."""
+    space = CurveSpace(pillar_curves(market))
+    out, priced = np.zeros((len(compiled), space.pillars)), np.zeros(len(compiled), np.bool_)
+
+    def fill(part: Part) -> None:
+        if (valuation := valuation_of(part, market, models, method)) is not None:
+            priced[part.rows] = ~(part.problems.failed | valuation.failures().failed)
+            add_part_deltas(valuation, market, space, part.rows, out)
+
+    map_threads(fill, compiled.parts)
+    out[~priced] = np.nan
+    return out
+
+
+def add_part_deltas(
+    valuation: Valuation[Any], market: Market, space: CurveSpace, rows: Ints, out: Floats
+) -> None:
+    """Trade k of the part goes to out[rows[k]]."""
+    with np.errstate(all="ignore"):
+        if type(valuation) is not GaussianValuation:
+            out[rows] += _bumped(valuation, market, lambda moved: moved.pv())
+            return
+        _Analytic(valuation, market, space, rows, out).add()
+        if len((bermudans := valuation.part.bermudans).rows):
+            each = _bumped(valuation, market, lambda moved: moved.bermudan_values)
+            out[rows[bermudans.rows]] += bermudans.notional[:, None] * each
+
+
+class _Analytic:
+    def __init__(
+        self,
+        valuation: GaussianValuation,
+        market: Market,
+        space: CurveSpace,
+        rows: Ints,
+        out: Floats,
+    ) -> None:
+        self._valuation, self._part, self._rows, self._out = valuation, valuation.part, rows, out
+        self._basis = np.empty((0, 0)) if space.to_pillars is None else space.to_pillars
+        name_of = functools.partial(curve_name, market, self._part.currency)
+        self._gradients = Gradients(self._part.nodes, space, name_of)
+
+    def add(self) -> None:
+        if len(self._part.linear.rows) or len(self._part.options.rows):
+            self._flows()
+        if self._part.optionlets.groups:
+            self._strips()
+
+    def _flows(self) -> None:
+        valuation, claims = self._valuation, self._part.claims
+        on_curves, growth = valuation.claims_on_curves[0], valuation.claim_growth[0]
+        slope = np.where(claims.periods.rate == Rate.AVERAGED, 1.0 / growth, 1.0 / on_curves)
+        logs = self._gradients.log_claims(claims, on_curves, slope)
+        linear, options = self._part.linear, self._part.options
+        values = scale_rows(logs, valuation.claim_values[0])
+        self._add(linear.flows, linear.notional * linear.sign, values, linear.rows)
+        if len(options.rows):
+            exercised = np.empty((1, len(options.flows.claim)))
+            failed = ~np.isfinite(valuation.price_options(options, exercised)[:, 0]).all(axis=0)
+            notional = np.where(failed, np.nan, options.notional)
+            self._add(options.flows._replace(amount=exercised[0]), notional, logs, options.rows)
+            # A put is the call less the flows.
+            self._add(options.flows, -notional * (options.sign < 0.0), values, options.rows)
+
+    def _strips(self) -> None:
+        valuation, optionlets = self._valuation, self._part.optionlets
+        on_curves, underlyings = valuation.optionlets_on_curves[0], valuation.underlyings
+        slope = _forward_slopes(optionlets.uncertainty, on_curves, underlyings.forward[0])
+        forwards = scale_rows(self._gradients.growth(optionlets.projection, on_curves), slope)
+        payments = self._gradients.log_nodes[optionlets.projection.pay]
+        for group in optionlets.groups:
+            exposures = optionlet_exposures(group.strips, underlyings, normal=group.normal)
+            for amount, matrix in zip(exposures, (payments, forwards), strict=True):
+                flows = Flows(group.strips.offsets, group.strips.period, amount)
+                self._add(flows, group.notional, matrix, group.rows)
+
+    def _add(self, flows: Flows, scale: Floats, matrix: sparse.csr_array, trades: Ints) -> None:
+        offsets, columns = (a.astype(np.int32, copy=False) for a in (matrix.indptr, matrix.indices))
+        gradient = Gradient(offsets, columns, matrix.data, self._basis)
+        add_deltas(flows, BASIS_POINT * scale, gradient, self._rows[trades], self._out)
+
+
+def _forward_slopes(periods: Uncertainty, on_curves: Floats, expected: Floats) -> Floats:
+    """Convexity adds to an average, and multiplies any other growth."""
+    return np.where(periods.periods.rate == Rate.AVERAGED, 1.0, expected / on_curves)
+
+
+def _bumped(
+    valuation: Valuation[Any], market: Market, values: Callable[[Valuation[Any]], Floats]
+) -> Floats:
+    """Central differences of `values`, as (trades, pillars)."""
+    part, model = valuation.part, valuation.model
+    used = {curve_name(market, part.currency, index) for index in part.nodes.curves}
+    blocks: dict[str, Floats] = {}
+    for name in used:
+        bumps = _BUMP * np.eye(len(pillar_curves(market)[name].times))
+        slopes = []
+        for run in slices(len(bumps), _CELLS // part.size):
+            shifts = {name: np.concatenate([bumps[run], -bumps[run]])}
+            curves = shifted_curves(market, part.currency, model, shifts)
+            up, down = np.split(values(engines.valuation(part, curves, model, valuation.method)), 2)
+            slopes.append((up - down) * (0.5 * BASIS_POINT / _BUMP))
+        blocks[name] = np.concatenate(slopes)
+    trades = next(iter(blocks.values())).shape[1]
+    curves_in_order = pillar_curves(market).items()
+    return np.concatenate(
+        [blocks.get(name, np.zeros((len(curve.times), trades))) for name, curve in curves_in_order]
+    ).T

@@ -1,0 +1,132 @@
+"""Explains the change in a book's value between two dates. The parts add up."""
+
+import dataclasses
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lzkernels.arrays import Floats, Ints
+from lzrisk.days import DAYS_A_YEAR, INSTANT
+from lzrisk.errors import InputError
+from lzrisk.portfolio.primitives import Part
+from lzrisk.pricing.cashflows import paid_by
+from lzrisk.pricing.compiled import valuation_of
+from lzrisk.pricing.results import numbers, words
+from lzrisk.pricing.study import BY_TRADE, Study
+from lzrisk.risk.ageing import aged_pv
+from lzrisk.tables import cells
+from lzrisk.tables.sums import sum_rows
+
+PARTS = ("carry", "paid", "curves", "model", "fx", "new", "ended", "remainder")
+AMOUNTS = ("start_pv", *PARTS, "end_pv")
+
+
+def explain(before: Study, after: Study) -> pa.Table:
+    """A row for each trade of either date, in the base currency if there is one.
+
+    The steps come in the order of PARTS, so each effect is measured with those before it applied.
+    """
+    old, new = before.market, after.market
+    if old.base_currency != new.base_currency or list(old.curves) != list(new.curves):
+        raise InputError("the two markets must have the same curves and base currency")
+    if (old.asof is None) != (new.asof is None) or new.today < old.today:
+        raise InputError(f"the markets are for {old.asof} and {new.asof}; give the earlier first")
+    before, after = (s.regrouped(tuple(dict.fromkeys((*BY_TRADE, *s.by)))) for s in (before, after))
+    first, second = _pairs(before, after)
+    years = (new.today - old.today) / DAYS_A_YEAR
+
+    def earlier(values: Floats) -> Floats:
+        return np.append(values, 0.0)[first]
+
+    def later(values: Floats) -> Floats:
+        return np.append(values, 0.0)[second]
+
+    start, end, aged = earlier(_pv(before)), later(_pv(after)), earlier(_aged(before, years))
+    rolled = dataclasses.replace(new, curves=old.curves)
+    unmoved = later(after.compiled.pv(rolled, before.models, after.method))
+    moved = later(after.compiled.pv(new, before.models, after.method))
+    run_off = (
+        later(cells.flags(pc.equal(after.results["status"], "expired")).astype(np.float64)) > 0.0
+    )
+    paid = earlier(
+        paid_by(before.compiled.book, old, before.models, before.method, years + INSTANT)
+    )
+    kept, keys = (first >= 0) & (second >= 0), _joined(before.keys, after.keys, first, second)
+    start_rate, end_rate, unit = _rates(before, after, first, second, keys["currency"])
+    shared = {
+        "carry": (aged - start) * start_rate,
+        "paid": -np.where(run_off, aged, paid) * start_rate,
+        "curves": (moved - unmoved) * start_rate,
+        "model": (end - moved) * start_rate,
+        "fx": end * (end_rate - start_rate),
+    }
+    amounts = {"start_pv": start * start_rate}
+    amounts |= {name: np.where(kept, values, 0.0) for name, values in shared.items()}
+    amounts["new"] = np.where(first < 0, end * end_rate, 0.0)
+    amounts["ended"] = np.where(second < 0, -amounts["start_pv"], 0.0)
+    amounts["remainder"], amounts["end_pv"] = end * end_rate - sum(amounts.values()), end * end_rate
+    failed = ~np.isfinite(amounts["remainder"])
+    error = pc.coalesce(
+        before.results["error"].take(pa.array(first, mask=first < 0)),
+        after.results["error"].take(pa.array(second, mask=second < 0)),
+        words(["has no value under the earlier curves and model"], np.where(failed, 0, -1)),
+    )
+    columns = {name: keys[name] for name in before.by} | {"currency": unit}
+    table = pa.table(columns | {name: numbers(amounts[name], failed) for name in AMOUNTS})
+    return table.append_column("error", error)
+
+
+def summed(by_trade: pa.Table, by: tuple[str, ...]) -> pa.Table:
+    """Over the trades that failed on neither date."""
+    sums = sum_rows(by_trade.filter(by_trade["end_pv"].is_valid()), [*by, "currency"], AMOUNTS)
+    return sums.sort_by([(name, "ascending") for name in ("currency", *by)])
+
+
+def _pv(study: Study) -> Floats:
+    return cells.doubles(study.results["pv"].combine_chunks())
+
+
+def _aged(study: Study, years: float) -> Floats:
+    def aged(part: Part) -> Floats:
+        valuation = valuation_of(part, study.market, study.models, study.method)
+        assert valuation is not None  # or else none of its trades was priced
+        return aged_pv(valuation, years)
+
+    return np.asarray(study.total(aged, 1)[0])
+
+
+def _pairs(before: Study, after: Study) -> tuple[Ints, Ints]:
+    """Each trade's row on each date, or −1. A trade that changed its currency is two."""
+    old, new = before.compiled.ids, after.compiled.ids
+    if old.equals(new):
+        found = np.arange(len(old))
+    else:
+        for study, ids in ((before, old), (after, new)):
+            columns = study.compiled.book.columns
+            if "trade_id" not in columns or pc.count_distinct(ids).as_py() < len(ids):
+                cause = "needs a distinct trade_id on each row, to match trades between dates"
+                raise InputError(f"{columns.sheet.source}: {cause}")
+        found = pc.index_in(old, new).fill_null(-1).to_numpy()
+    theirs = after.keys["currency"].take(pa.array(found, mask=found < 0))
+    found = np.where(cells.flags(pc.not_equal(before.keys["currency"], theirs)), -1, found)
+    fresh = np.setdiff1d(np.arange(len(new)), found)
+    return np.append(np.arange(len(old)), np.full(len(fresh), -1)), np.append(found, fresh)
+
+
+def _joined(old: pa.Table, new: pa.Table, first: Ints, second: Ints) -> pa.Table:
+    """The later date's row, where there is one."""
+    both = pa.concat_tables([old, new.rename_columns(old.column_names)])
+    return both.take(np.where(second >= 0, len(old) + second, first))
+
+
+def _rates(
+    before: Study, after: Study, first: Ints, second: Ints, currency: pa.Array
+) -> tuple[Floats, Floats, pa.Array]:
+    """The exchange rates on both dates, and the currency that they lead to."""
+    if before.to_base is None or after.to_base is None:
+        return np.ones(len(first)), np.ones(len(first)), currency
+    start, end = np.append(before.to_base, 1.0)[first], np.append(after.to_base, 1.0)[second]
+    known = np.isfinite(start + end)
+    base = pa.scalar(before.market.base_currency, pa.large_string())
+    return np.where(known, start, 1.0), np.where(known, end, 1.0), pc.if_else(known, base, currency)

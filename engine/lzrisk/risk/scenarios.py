@@ -1,0 +1,115 @@
+"""Revalues a book in full under each scenario."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from lzkernels.arrays import Floats
+from lzkernels.groups import sum_by
+from lzrisk.market.market import Market
+from lzrisk.models.knobs import Models
+from lzrisk.pricing.results import numbers, words
+from lzrisk.pricing.study import BY_TRADE, Study, repeated
+from lzrisk.risk import tails
+from lzrisk.risk.historical import add_history
+from lzrisk.risk.shocks import ShockBuilder, Shocks
+from lzrisk.risk.stresses import add_stress, add_table, standard_stresses
+from lzrisk.sharing import Mapper, in_turn, slices
+from lzrisk.tables.sheet import ReadOptions
+
+_ROWS, _TRADES = 500_000, 8_000_000  # in one batch: rows of results, and revaluations
+
+
+@dataclasses.dataclass(frozen=True)
+class Sources:
+    """Where scenarios come from. With none, the standard stresses."""
+
+    stresses: Sequence[str] = ()
+    shifts: Any = None
+    history: Any = None
+    horizon: int = 1
+    window: int | None = None
+
+    def shocks(self, market: Market, models: Models, options: ReadOptions) -> Shocks:
+        builder = ShockBuilder(market, models)
+        given = self.stresses or self.shifts is not None or self.history is not None
+        for text in dict.fromkeys(self.stresses if given else standard_stresses(builder)):
+            add_stress(builder, text)
+        if self.shifts is not None:
+            add_table(builder, self.shifts, options)
+        if self.history is not None:
+            add_history(builder, self.history, options, self.horizon, self.window)
+        return builder.build()
+
+
+class _Batch(NamedTuple):
+    names: list[str]
+    amounts: dict[str, Floats]  # `pnl` and `pnl_base`, as (scenarios, groups)
+
+
+class ScenarioRun:
+    """`tables` streams the P&L; once it has ended, `summary` and `worst` read its tail."""
+
+    def __init__(self, study: Study, shocks: Shocks, mapper: Mapper = in_turn) -> None:
+        self._study, self._shocks, self._mapper = study, shocks, mapper
+        self._kept: list[pa.Table] = []
+        self._whole = study.regrouped(())
+
+    def tables(self) -> Iterator[pa.Table]:
+        study, self._kept = self._study, []
+        size = min(_ROWS // max(len(study.keys), 1), _TRADES // max(len(study.compiled), 1))
+        base = study.revalue(lambda _: (study.models, {}), slice(0, 1))
+        tasks = slices(len(self._shocks.names), size)
+        for batch in self._mapper(_revalue, (study, self._shocks, base), tasks):
+            table = _table(batch, study.keys)
+            if study.by_trade:
+                errors = repeated(study.results.select(["error"]), len(batch.names))
+                table = table.append_column("error", errors["error"])
+            self._kept.append(self._by_currency(batch) if study.by_trade else table)
+            yield table
+
+    @property
+    def sums(self) -> pa.Table:
+        """The P&L by group; or, if the groups are trades, by currency."""
+        return pa.concat_tables(self._kept)
+
+    def summary(self, confidences: Sequence[float]) -> pa.Table:
+        return tails.summary(self.sums, self._study.market.base_currency, confidences)
+
+    def worst(self, count: int) -> pa.Table:
+        """With the groups that lose most in each; if there are no groups, the trades."""
+        study, sums = self._study, self.sums
+        worst = tails.worst(sums, study.market.base_currency, count)
+        if study.by_trade or not study.by:
+            rows = np.flatnonzero(np.isin(self._shocks.names, worst["scenario"].to_pylist()))
+            if len(rows):
+                again = ScenarioRun(study.regrouped(BY_TRADE), self._shocks[rows])
+                sums = pa.concat_tables(again.tables()).drop_columns("error")
+        return tails.with_contributors(worst, sums, study.market.base_currency, count)
+
+    def _by_currency(self, batch: _Batch) -> pa.Table:
+        whole = self._whole
+        sums = {k: sum_by(v, whole.codes, len(whole.keys)) for k, v in batch.amounts.items()}
+        return _table(_Batch(batch.names, sums), whole.keys)
+
+
+def _revalue(context: tuple[Study, Shocks, Floats], rows: slice) -> _Batch:
+    study, shocks, base = context
+    values = study.revalue(functools.partial(shocks.points, study.models), rows)
+    amounts = {"pnl": values - base}
+    if study.to_base is not None:
+        unmoved = np.ones(len(shocks.names))
+        factors = study.by_currency(lambda currency: shocks.fx.get(currency, unmoved)[rows])
+        amounts["pnl_base"] = (values * factors - base) * study.to_base
+    return _Batch(shocks.names[rows], amounts)
+
+
+def _table(batch: _Batch, keys: pa.Table) -> pa.Table:
+    count = len(batch.names)
+    columns = {"scenario": words(batch.names, np.repeat(np.arange(count), len(keys)))}
+    amounts = {name: numbers(values.reshape(-1)) for name, values in batch.amounts.items()}
+    return pa.table(columns | repeated(keys, count) | amounts)

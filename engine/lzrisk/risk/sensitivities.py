@@ -1,0 +1,211 @@
+"""The risk report: one long table of deltas, gamma, vegas and theta."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lzkernels.arrays import Flags, Floats
+from lzrisk.days import DAYS_A_YEAR
+from lzrisk.errors import InputError, suggestion
+from lzrisk.lazy import lazy
+from lzrisk.models.knobs import Responses, by_currency, model_for
+from lzrisk.portfolio.gradients import CurveSpace
+from lzrisk.portfolio.primitives import Part
+from lzrisk.pricing import engines
+from lzrisk.pricing.compiled import finite_pv, valuation_of
+from lzrisk.pricing.inputs import curves_for, pillar_curves
+from lzrisk.pricing.results import numbers, words
+from lzrisk.pricing.study import Study
+from lzrisk.pricing.valuation import Valuation
+from lzrisk.risk.ageing import aged_pv
+from lzrisk.risk.deltas import BASIS_POINT, add_part_deltas
+from lzrisk.sharing import slices
+
+MEASURES = ("zero_delta", "par_delta", "gamma", "vega", "theta", "quote_vega")
+_ROWS = 1_000_000  # in one piece of the table
+
+
+class _Block(NamedTuple):
+    """One factor's buckets: `values` is (buckets, groups), and `shown` picks the groups."""
+
+    factor: str
+    buckets: Sequence[str | None]
+    times: Floats
+    values: Floats
+    shown: Flags | bool = True
+
+
+def check_measures(measures: Sequence[str]) -> None:
+    for measure in measures:
+        if measure not in MEASURES:
+            raise InputError(f"the measure {measure!r} is unknown; {suggestion(measure, MEASURES)}")
+
+
+def risk_tables(
+    study: Study, measures: Sequence[str] = MEASURES, responses: Sequence[Responses] = ()
+) -> Iterator[pa.Table]:
+    """The table in pieces, a group's rows together. A trade that failed has one row, saying so."""
+    check_measures(measures)
+    source = _Measures(study, responses)
+    blocks = [(m, block) for m in MEASURES if m in measures for block in getattr(source, m)()]
+    labels = pa.table({
+        "measure": _texts([m for m, block in blocks for _ in block.buckets]),
+        "factor": _texts([block.factor for _, block in blocks for _ in block.buckets]),
+        "bucket": _texts([bucket for _, block in blocks for bucket in block.buckets]),
+        "time": numbers(np.concatenate([[], *(block.times for _, block in blocks), [np.nan]])),
+    })  # fmt: skip
+    count = len(study.keys)
+    failed = ~study.priced if study.by_trade else np.zeros(count, np.bool_)
+    for run in slices(count, _ROWS // len(labels)) or [slice(0, 0)]:
+        values = [block.values[:, run] for _, block in blocks]
+        shown = [
+            np.broadcast_to((block.shown & ~failed)[run], own.shape)
+            for (_, block), own in zip(blocks, values, strict=True)
+        ]
+        group, label = np.nonzero(np.vstack([*shown, failed[run]]).T)
+        value = np.vstack([*values, np.full(len(failed[run]), np.nan)])[label, group]
+        yield _table(study, group + run.start, labels.take(label), value)
+
+
+def _table(study: Study, group: Any, labels: pa.Table, value: Floats) -> pa.Table:
+    keys = study.keys.take(group)
+    columns = {name: keys[name] for name in study.by} | dict(
+        zip(labels.column_names, labels.columns, strict=True)
+    )
+    columns |= {"value": numbers(value), "currency": keys["currency"]}
+    if study.to_base is not None:
+        columns["value_base"] = numbers(value * study.to_base[group])
+    error = words(
+        ["has no finite value; is the volatility absurd?"], np.where(np.isfinite(value), -1, 0)
+    )
+    columns["error"] = (
+        pc.coalesce(study.results["error"].take(group), error) if study.by_trade else error
+    )
+    return pa.table(columns)
+
+
+def _texts(values: list[str | None]) -> pa.Array:
+    """With a last null, for the row of a trade that failed."""
+    return pa.array([*values, None], pa.large_string())
+
+
+class _Measures:
+    """A method for each measure, giving its blocks."""
+
+    def __init__(self, study: Study, responses: Sequence[Responses]) -> None:
+        self._study, self._responses = study, responses
+        self._curves = pillar_curves(study.market)
+
+    def zero_delta(self) -> list[_Block]:
+        return _ladders(
+            {name: (c.labels, c.times) for name, c in self._curves.items()}, self._deltas
+        )
+
+    def par_delta(self) -> list[_Block]:
+        market = self._study.market
+        if market.bootstrap is None:
+            return []
+        quoted = market.bootstrap.curves
+        ours = np.concatenate([np.full(len(c.times), n in quoted) for n, c in self._curves.items()])
+        inverse = np.linalg.inv(market.bootstrap.jacobian(market))
+        inverse[np.abs(inverse) < 1e-13] = 0.0  # rounding, between curves that do not touch
+        deltas = np.einsum("pq,pg->qg", inverse, self._deltas[ours])
+        return _ladders({name: (q.labels, q.times) for name, q in quoted.items()}, deltas)
+
+    def gamma(self) -> list[_Block]:
+        def curvature(base: Valuation[Any]) -> Floats:
+            def curves(index: str | None, times: Floats) -> Floats:
+                return base.curves(index, times) * np.exp(np.outer([-1, 0, 1], BASIS_POINT * times))
+
+            up, level, down = finite_pv(
+                engines.valuation(base.part, curves, base.model, base.method)
+            )
+            return np.array([(up - level) + (down - level)])
+
+        return [_single("parallel", None, self._total(curvature, 1))]
+
+    def vega(self) -> list[_Block]:
+        def applies(knob: str) -> Flags:
+            def has(currency: str | None) -> float:
+                model = model_for(self._study.models, currency)
+                return model is not None and knob in model.knobs()
+
+            return self._study.by_currency(has).astype(np.bool_)
+
+        return [
+            _single(k, None, v[None])._replace(shown=applies(k)) for k, v in self._vegas.items()
+        ]
+
+    def theta(self) -> list[_Block]:
+        def decay(base: Valuation[Any]) -> Floats:
+            return aged_pv(base, 1.0 / DAYS_A_YEAR) - finite_pv(base)
+
+        return [_single("time", "1D", self._total(decay, 1))]
+
+    def quote_vega(self) -> list[_Block]:
+        blocks = []
+        for fit in self._responses:
+            ours = self._study.by_currency(lambda c, fit=fit: fit.currency in (None, c))  # type: ignore[misc]
+            vegas = np.array([self._vegas[knob] for knob in fit.knobs]).reshape(-1, len(ours))
+            values = np.einsum("kq,kg->qg", fit.slopes, vegas) * BASIS_POINT
+            for kind in dict.fromkeys(fit.kinds):
+                at = np.flatnonzero(np.array(fit.kinds) == kind)
+                names = [fit.quotes[k] for k in at.tolist()]
+                blocks.append(_Block(kind, names, fit.expiries[at], values[at], ours.astype(bool)))
+        return blocks
+
+    def _total(self, values: Callable[[Valuation[Any]], Floats], width: int) -> Floats:
+        study = self._study
+
+        def of_part(part: Part) -> Floats:
+            valuation = valuation_of(part, study.market, study.models, study.method)
+            assert valuation is not None  # or else none of its trades was priced
+            return values(valuation)
+
+        return study.total(of_part, width)
+
+    @lazy
+    def _deltas(self) -> Floats:
+        space = CurveSpace(self._curves)
+
+        def deltas(base: Valuation[Any]) -> Floats:
+            out = np.zeros((len(base.part.rows), space.pillars))
+            add_part_deltas(base, self._study.market, space, np.arange(len(out)), out)
+            return out.T
+
+        return self._total(deltas, space.pillars)
+
+    @lazy
+    def _vegas(self) -> dict[str, Floats]:
+        market, models = self._study.market, by_currency(self._study.models).values()
+        names = list(dict.fromkeys(knob for model in models for knob in model.knobs()))
+
+        def slopes(base: Valuation[Any]) -> Floats:
+            out = np.zeros((len(names), len(base.part.rows)))
+            for knob in base.model.knobs():
+                points, weights = base.model.difference_rule(knob)
+                model = base.model.with_knobs({knob: points[:, None]})
+                curves = curves_for(market, base.part.currency, model)
+                pv = finite_pv(engines.valuation(base.part, curves, model, base.method))
+                out[names.index(knob)] = (weights[1:, None] * (pv[1:] - pv[0])).sum(axis=0)
+            return out
+
+        return dict(zip(names, self._total(slopes, len(names)), strict=True))
+
+
+def _single(factor: str, bucket: str | None, values: Floats) -> _Block:
+    return _Block(factor, [bucket], np.full(1, np.nan), values)
+
+
+def _ladders(curves: Mapping[str, tuple[Sequence[str], Floats]], deltas: Floats) -> list[_Block]:
+    """A group shows a curve only if it depends on it."""
+    ends = np.cumsum([len(times) for _, times in curves.values()])[:-1]
+    return [
+        _Block(name, labels, times, values, (values != 0.0).any(axis=0))
+        for (name, (labels, times)), values in zip(
+            curves.items(), np.split(deltas, ends), strict=True
+        )
+    ]

@@ -1,0 +1,149 @@
+"""Scenarios as arrays: shifts to zero rates, values of parameters, and moves of exchange rates."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from lzkernels.arrays import Floats, Ints
+from lzrisk.errors import InputError, suggestion
+from lzrisk.market.curves import Curve
+from lzrisk.market.market import ALL, Market
+from lzrisk.models.knobs import Knob, Models, by_currency, faults, find_knobs, turned
+from lzrisk.names import squeeze
+from lzrisk.pricing.inputs import pillar_curves
+
+MAX_SCENARIOS = 200_000
+_EVERY_CURVE = ("", ALL, "rates", "curves", "curve", "parallel")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Shocks:
+    """Every array has a row for each scenario."""
+
+    names: list[str]
+    curves: Mapping[str, Floats]  # shifts to the pillars' zero rates
+    knobs: Mapping[Knob, Floats]  # the values themselves
+    fx: Mapping[str | None, Floats]  # factors on each currency's rate to the base
+
+    def __getitem__(self, rows: Ints) -> "Shocks":
+        return Shocks(
+            [self.names[row] for row in rows],
+            {name: shifts[rows] for name, shifts in self.curves.items()},
+            {knob: values[rows] for knob, values in self.knobs.items()},
+            {currency: factors[rows] for currency, factors in self.fx.items()},
+        )
+
+    def points(self, models: Models, rows: slice) -> tuple[Models, dict[str, Floats]]:
+        moved = turned(models, {knob: values[rows, None] for knob, values in self.knobs.items()})
+        return moved, {name: shifts[rows] for name, shifts in self.curves.items()}
+
+
+class ShockBuilder:
+    """Collects moves by scenario. Those of one scenario add up. A bad name raises ValueError."""
+
+    def __init__(self, market: Market, models: Models) -> None:
+        self.market, self.models, self.curves = market, models, pillar_curves(market)
+        self._rows: dict[str, int] = {}
+        self._moves: dict[str | Knob, list[tuple[Ints, Floats]]] = {}
+        self._fx: list[tuple[Ints, str, float]] = []
+
+    def scenarios(self, names: Iterable[str]) -> Ints:
+        rows = [self._rows.setdefault(name, len(self._rows)) for name in names]
+        if len(self._rows) > MAX_SCENARIOS:
+            raise InputError(f"there are more scenarios than the limit of {MAX_SCENARIOS:,}")
+        return np.array(rows, np.int64)
+
+    def curves_named(self, factor: str) -> dict[str, Curve]:
+        """Every curve, one by its name or index, or a currency's. Empty if it names none."""
+        market, key = self.market, squeeze(factor)
+        if key in _EVERY_CURVE:
+            return dict(self.curves)
+        index = market.conventions.find_index(factor)
+        serving = market.projection_name(index.name) if index else None
+        if key.upper() == market.home_currency:
+            serving = market.discount_name(market.home_currency)
+        return {
+            name: curve
+            for name, curve in self.curves.items()
+            if name == serving or key in (squeeze(name), squeeze(market.currency_of(name) or ""))
+        }
+
+    def some_curves(self, factor: str) -> dict[str, Curve]:
+        if not (curves := self.curves_named(factor)):
+            raise ValueError(f"is not a curve or its currency; {suggestion(factor, self.curves)}")
+        return curves
+
+    def shift_curve(self, rows: Ints, name: str, shifts: Floats) -> None:
+        self._moves.setdefault(name, []).append((rows, shifts))
+
+    def shape(self, rows: Ints, factor: str, times: Floats, shifts: Floats) -> None:
+        """Shifts at rising times, (rows, times): linear between them, and flat outside."""
+        for name, curve in self.some_curves(factor).items():
+            weights = np.array([np.interp(curve.times, times, unit) for unit in np.eye(len(times))])
+            self.shift_curve(rows, name, np.einsum("st,tp->sp", shifts, weights))
+
+    def pillar(self, rows: Ints, factor: str, label: str, years: float, shift: float) -> None:
+        """The pillar with that label, or else at that time, on each curve that has one."""
+        curves, found = self.some_curves(factor), False
+        for name, curve in curves.items():
+            at = np.array(
+                [
+                    squeeze(own) == squeeze(label) and own.count(".") == label.count(".")
+                    for own in curve.labels
+                ]
+            )
+            at = at if at.any() else np.abs(curve.times - years) < 0.005 + 0.001 * years
+            if at.any():
+                self.shift_curve(rows, name, shift * (np.arange(len(at)) == np.argmax(at)))
+                found = True
+        if not found:
+            labels = ", ".join(next(iter(curves.values())).labels[:30])
+            raise ValueError(f"is not a pillar; {next(iter(curves))} has {labels}")
+
+    def move(self, rows: Ints, factor: str, size: float, *, relative: bool) -> None:
+        """A whole curve, an exchange rate or a parameter."""
+        rates, letters = self.market.fx, squeeze(factor).upper()
+        if curves := self.curves_named(factor):
+            for name, curve in curves.items():
+                base = curve.zero_rates if relative else np.ones(len(curve.times))
+                self.shift_curve(rows, name, size * base)
+        elif len(letters) == 6 and (first := letters[:3]) in rates and letters[3:] in rates:
+            change = 1.0 + (size if relative else size * rates[letters[3:]] / rates[first])
+            if change <= 0.0:
+                raise ValueError("would take an exchange rate to zero or below")
+            in_base = first == self.market.base_currency
+            self._fx.append((rows, letters[3:], 1.0 / change) if in_base else (rows, first, change))
+        else:
+            try:
+                knobs = find_knobs(self.models, factor)
+            except ValueError as error:
+                raise ValueError(
+                    f"is no curve or exchange rate of the market, and {error}"
+                ) from None
+            for knob in knobs:
+                move = size * self._value(knob) if relative else size
+                self._moves.setdefault(knob, []).append((rows, np.asarray(move)))
+
+    def build(self) -> Shocks:
+        names, count = list(self._rows), len(self._rows)
+        curves: dict[str, Floats] = {}
+        knobs: dict[Knob, Floats] = {}
+        for key, moves in self._moves.items():
+            total: Floats
+            if isinstance(key, Knob):
+                total = knobs[key] = np.full(count, self._value(key))
+            else:
+                total = curves[key] = np.zeros((count, len(self.curves[key].times)))
+            for rows, move in moves:
+                np.add.at(total, rows, move)
+        fx: dict[str | None, Floats] = {}
+        for rows, currency, change in self._fx:
+            fx.setdefault(currency, np.ones(count))[rows] *= change
+        for name, cause in zip(names, faults(self.models, knobs) if knobs else (), strict=False):
+            if cause:
+                raise InputError(f"in the scenario {name!r}, {cause}")
+        return Shocks(names, curves, knobs, fx)
+
+    def _value(self, knob: Knob) -> float:
+        return by_currency(self.models)[knob.currency].knobs()[knob.name]

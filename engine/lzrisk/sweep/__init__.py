@@ -1,0 +1,1 @@
+"""Prices, or the models' own functions, over grids of parameters."""
