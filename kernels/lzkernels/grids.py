@@ -60,7 +60,7 @@ def add_hinge(excess: Floats, values: Floats) -> None:
     """
     for i in range(len(values)):
         values[i] += excess[i] if not excess[i] < 0.0 else 0.0
-    for i in range(1, len(values) - 2):
+    for i in range(2, len(values) - 3):
         if (excess[i] > 0.0) == (excess[i + 1] > 0.0):
             continue
         before, left, right, after = excess[i - 1], excess[i], excess[i + 1], excess[i + 2]
@@ -72,8 +72,11 @@ def add_hinge(excess: Floats, values: Floats) -> None:
             if slope * (right - left) > 0.0:
                 t = min(max(t - (left + t * (linear + t * (square + t * cube))) / slope, 0.0), 1.0)
         side, u = math.copysign(1.0, right - left), t * (1.0 - t)
-        d1 = side * (linear + t * (2.0 * square + 3.0 * t * cube))
-        d2, d3 = side * (2.0 * square + 6.0 * t * cube), side * 6.0 * cube
+        # Fourth differences make the derivatives agree where one cell's cubic meets the next.
+        seam = (1.0 - t) * (excess[i - 2] + after + 6.0 * left - 4.0 * (before + right))
+        seam -= t * (before + excess[i + 3] + 6.0 * right - 4.0 * (left + after))
+        d1 = side * (linear + t * (2.0 * square + 3.0 * t * cube) + seam / 12.0)
+        d2, d3 = side * (2.0 * square + 6.0 * t * cube), side * (6.0 * cube - 0.5 * seam)
         # Bernoulli's polynomials at 1 − t, over their factorials.
         b2, b3, b4 = (1.0 / 6.0 - u) / 2.0, u * (t - 0.5) / 6.0, (u * u - 1.0 / 30.0) / 24.0
         level, tilt, bend = (

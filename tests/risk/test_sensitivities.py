@@ -41,7 +41,7 @@ def central_differences(book, market, model, step=1e-6):
 def test_deltas_of_dated_trades_under_every_interpolation(interpolation):
     market = lzrisk.read_market(USD_EUR / "market.toml", interpolation=interpolation)
     book = lzrisk.Portfolio(TRADES.assign(notional=1.0), market)
-    expected = central_differences(book, market, MODELS, 1e-7)
+    expected = central_differences(book, market, MODELS, 1e-8)
     np.testing.assert_allclose(book.deltas(market, MODELS), expected, rtol=0, atol=1e-10)
 
 

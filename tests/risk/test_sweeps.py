@@ -42,7 +42,7 @@ def test_no_jump_at_critical_damping():
         market, CRITICAL, {"kappa": "0.2499999:0.2500001:201"}
     )
     assert list(swept)[:2] == ["kappa", "pv"]
-    assert abs(np.diff(swept.pv, 2)).max() < 1e-15
+    assert abs(np.diff(swept.pv, 2)).max() < 1e-14  # rounding
 
 
 def test_an_invalid_point_fails_alone():

@@ -91,9 +91,8 @@ class Problem:
             def pull_at(factor: float) -> Floats:
                 values = quotes.value * factor
                 shortfall = miss + self.wanted - targets.prices(values)[self.rows]
-                return (
-                    shortfall * (quotes.weight / targets.scales(values, self.error) ** 2)[self.rows]
-                )
+                weights = quotes.weight / targets.scales(values, self.error) ** 2
+                return np.asarray(shortfall * weights[self.rows])
 
             push = (pull_at(1.0 + _STEP) - pull_at(1.0 - _STEP)) / (
                 2.0 * _STEP * quotes.value[self.rows]
