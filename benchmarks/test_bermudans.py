@@ -27,7 +27,8 @@ def test_ten_exercise_dates(race, name):
     book = lzrisk.Portfolio(table(*({"strike": k} for k in strikes), **terms), plain.market)
     converged = lzrisk.price(table(strike=strikes[0], **terms), plain.market, model, refine=6).pv[0]
     ours, theirs = book.pv(plain.market, model)[0], quantlib.npv(option, kind(rival))
-    assert abs(ours - converged) < abs(theirs - converged) < 5e-4
+    ours, theirs = abs(ours - converged), abs(theirs - converged)
+    assert ours < theirs < 5e-4
     race(
         f"A {name} Bermudan with ten dates",
         lambda: book.pv(plain.market, model),
@@ -36,7 +37,7 @@ def test_ten_exercise_dates(race, name):
         count=COUNT,
         at_least=target,
         rounds=3,
-        note=f"off by {abs(ours - converged) * 1e4:.4f} bp; QuantLib by {abs(theirs - converged) * 1e4:.2f}",
+        note=f"off by {ours * 1e4:.4f} bp; QuantLib by {theirs * 1e4:.2f}",
     )
 
 

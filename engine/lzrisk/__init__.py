@@ -4,6 +4,7 @@ from lzkernels.threads import set_threads
 from lzrisk.api.calibration import calibrate
 from lzrisk.api.portfolio import Portfolio
 from lzrisk.api.pricing import cashflows, price
+from lzrisk.api.simulation import simulate
 from lzrisk.bootstrap.reading import read_market
 from lzrisk.errors import InputError, InputWarning
 from lzrisk.market.market import Market
@@ -32,5 +33,6 @@ __all__ = [
     "read_market",
     "read_model",
     "set_threads",
+    "simulate",
     "write_model",
 ]

@@ -122,6 +122,33 @@ class Portfolio:
         study = self._study(market, model, by, Method(method, **settings))
         return self._joined(BookSweep(swept, study.models, study).tables())
 
+    def exposure(
+        self,
+        market: Any,
+        model: Any,
+        *,
+        by: By = None,
+        currency: str | None = None,
+        **settings: Any,
+    ) -> Any:
+        """A row for each netting set and time, and one for each trade that is left out.
+
+        The settings are `times` or `steps` and `horizon`, `quantiles`, `paths`, `seed` and `sampling`.
+        """
+        from lzrisk.simulation.exposure import ExposureSettings, exposure_table
+        from lzrisk.simulation.positions import netting_columns, positions_of, sole_currency
+
+        chosen, keys = (
+            ExposureSettings(**settings),
+            _listed(by) or netting_columns(self._compiled.book),
+        )
+        study = Study.of(self._compiled, *self._inputs(market, model), AUTO, keys)
+        currency = currency.upper() if currency else sole_currency(study)
+        positions = positions_of(study, currency)
+        return self._shape.table(
+            exposure_table(positions, study.market, study.models, currency, chosen)
+        )
+
     def _study(self, market: Any, model: Any, by: By, method: Method) -> Study:
         study = Study.of(self._compiled, *self._inputs(market, model), method, _listed(by))
         study.warn_of_failures()

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import lzrisk
-from lzrisk.cli import calibration, examples, inspection, pricing, risk, sweeps
+from lzrisk.cli import calibration, examples, inspection, pricing, risk, simulation, sweeps
 from lzrisk.errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -26,6 +26,8 @@ for command in (
     risk.explain,
     sweeps.sweep,
     calibration.calibrate,
+    simulation.simulate,
+    simulation.exposure,
     inspection.curve,
     inspection.plot,
     examples.example,

@@ -102,14 +102,19 @@ def finish(results: pa.Table) -> None:
     counts = {
         row["values"]: row["counts"] for row in pc.value_counts(results["status"]).to_pylist()
     }
-    failed = counts.get("error", 0)
-    for message in results["error"].drop_null().slice(0, _ERRORS_SHOWN).to_pylist():
+    conclude(counts.get("ok", 0), counts.get("expired", 0), results["error"].drop_null())
+
+
+def conclude(priced: int, expired: int, errors: pa.ChunkedArray, failed: int | None = None) -> None:
+    """`errors` may be only the first of those that `failed`."""
+    failed = len(errors) if failed is None else failed
+    for message in errors.slice(0, _ERRORS_SHOWN).to_pylist():
         note(f"error: {message}")
     if failed > _ERRORS_SHOWN:
         note(f"... and {failed - _ERRORS_SHOWN:,} more errors")
     note(
-        f"{results.num_rows:,} trades: {counts.get('ok', 0):,} priced,"
-        f" {counts.get('expired', 0):,} expired, {failed:,} failed"
+        f"{priced + expired + failed:,} trades: {priced:,} priced, {expired:,} expired,"
+        f" {failed:,} failed"
     )
     if failed:
         raise typer.Exit(SOME_FAILED)

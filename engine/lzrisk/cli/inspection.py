@@ -1,8 +1,10 @@
 """`lzrisk curve` and `lzrisk plot`: looking at a market or a model."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import pyarrow as pa
 import typer
 
@@ -11,9 +13,11 @@ from lzrisk.cli.display import RATE
 from lzrisk.cli.options import Common, MarketFile, Out, Plot, check_outputs, with_common
 from lzrisk.errors import InputError
 from lzrisk.examples.catalogue import data_folder
-from lzrisk.models.files import read_model
+from lzrisk.market.market import Market
+from lzrisk.models.base import Model
+from lzrisk.models.files import model_text, read_model
 from lzrisk.models.gaussian import GaussianModel
-from lzrisk.models.knobs import by_currency
+from lzrisk.models.knobs import Models, by_currency
 from lzrisk.models.lz import LZ
 from lzrisk.report.curves import curve_figure, pillar_table
 
@@ -26,6 +30,10 @@ def curve(
     market: Annotated[Path, typer.Argument(metavar="MARKET", help="A curve table or a TOML file.")],
     out: Out = None,
     plot: Plot = None,
+    fit: Annotated[
+        Path | None,
+        typer.Option(metavar="MODEL", help="Print this LZ model with theta, r0 and v0 fitted."),
+    ] = None,
 ) -> None:
     """Build a market's curves, and print or plot them."""
     if out is not None and out.suffix.lower() in (".png", ".svg", ".pdf") and plot is None:
@@ -34,6 +42,10 @@ def curve(
     loaded = common.market(market)
     if plot is not None:
         display.draw(curve_figure(loaded), plot)
+    if fit is not None:
+        print(model_text(_with_curves(read_model(fit), loaded)), end="")
+        if out is None:
+            return
     table = pillar_table(loaded)
     if out is not None:
         display.write(table, out)
@@ -58,18 +70,19 @@ def plot(
         "figures.png"
     ),
 ) -> None:
-    """Draw the models' figures: volatility, caplet, bond and swaption.
+    """Draw volatility, caplet, bond, swaption, drift, shapes, surface and correlation.
 
     Swaptions are priced on --market, or on a flat 4% curve.
     """
-    from lzrisk.report.model_figures import FIGURES, model_figures
+    from lzrisk.report.model_figures import FIGURES, LZ_FIGURES, model_figures
 
-    names = figure or list(FIGURES)
-    if unknown := [name for name in names if name not in FIGURES]:
+    if unknown := [name for name in figure or () if name not in FIGURES]:
         raise typer.BadParameter(
             f"{unknown[0]!r} is not one of {', '.join(FIGURES)}", param_hint="--figure"
         )
     named = _named_models(models or sorted((data_folder() / "paper").glob("*.toml")))
+    inertial = any(isinstance(model, LZ) for model in named.values())
+    names = figure or [name for name in FIGURES if inertial or name not in LZ_FIGURES]
     loaded = common.market(market or _FLAT_MARKET)
     pictures = (
         {out: names} if out.suffix and not out.is_dir() else {out / f"{n}.png": [n] for n in names}
@@ -77,6 +90,24 @@ def plot(
     for path, drawn in pictures.items():
         display.draw(model_figures(drawn, named, loaded), path)
     display.show(pa.Table.from_pylist([_describe(*pair) for pair in named.items()]), {})
+
+
+def _with_curves(models: Models, market: Market) -> Models:
+    def fitted(currency: str | None, model: Model) -> LZ:
+        if not isinstance(model, LZ):
+            raise InputError("only an LZ model's theta, r0 and v0 can be fitted to a curve")
+        seen = market.curve(currency)
+        model = model.fit_curve(seen.times, seen.zero_rates)
+        misses = -np.log(model.discount(seen.times)) / seen.times - seen.zero_rates
+        display.note(
+            f"{currency or 'the curve'}: zero rates are off by at most"
+            f" {1e4 * abs(misses).max():.1f} bp"
+        )
+        return model
+
+    if isinstance(models, Mapping):
+        return {currency: fitted(currency, model) for currency, model in models.items()}
+    return fitted(None, models)
 
 
 def _named_models(paths: list[Path]) -> dict[str, GaussianModel]:

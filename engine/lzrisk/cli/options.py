@@ -159,6 +159,10 @@ class Sampling:
     seed: Annotated[int, typer.Option(min=0, help="Of the random numbers.")] = AUTO.seed
     sampling: Annotated[str, one_of(*SAMPLINGS, help="Of the random numbers.")] = AUTO.sampling
 
+    @property
+    def drawn(self) -> Method:
+        return Method("mc", self.paths, self.seed, self.sampling)
+
 
 @dataclasses.dataclass(frozen=True)
 class Pricing(Sampling):
@@ -170,10 +174,13 @@ class Pricing(Sampling):
     refine: Annotated[
         int, typer.Option(min=1, max=MAX_REFINE, help="Divides the steps of grids and paths.")
     ] = AUTO.refine
+    forwards: Annotated[
+        tuple[float, float], typer.Option(metavar="X1 X2", help="The PDE's coordinates, in years.")
+    ] = AUTO.forwards
 
     @property
     def chosen(self) -> Method:
-        return Method(self.method, self.paths, self.seed, self.sampling, self.refine)
+        return Method(self.method, self.paths, self.seed, self.sampling, self.refine, self.forwards)
 
 
 def check_outputs(inputs: list[Path | None], *outputs: Path | None) -> None:

@@ -158,8 +158,7 @@ def explain(
         display.write(table, out)
     else:
         display.show(table, dict.fromkeys(AMOUNTS, MONEY), limit=200)
-    status = pc.if_else(by_trade["error"].is_valid(), "error", "ok")
-    display.finish(pa.table({"status": status, "error": by_trade["error"]}))
+    display.conclude(by_trade["error"].null_count, 0, by_trade["error"].drop_null())
 
 
 def _histories(given: list[str]) -> dict[str, Path]:

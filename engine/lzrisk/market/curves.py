@@ -59,6 +59,11 @@ class Curve:
         _, c1, c2, c3 = np.moveaxis(self._pieces[1][piece], -1, 0)
         return np.asarray(-(c1 + x * (2.0 * c2 + 3.0 * x * c3)))[()]
 
+    def forward_slope(self, t: Floats) -> Floats:
+        """The derivative of `forward_rate`, leaving out its jumps."""
+        piece, x = self._locate(_future_times(t))
+        return np.asarray(-2.0 * self._pieces[1][piece, 2] - 6.0 * x * self._pieces[1][piece, 3])
+
     def shifted(self, shifts: ArrayLike) -> Self:
         """With `shifts`, one for all or one for each pillar, added to the zero rates."""
         return dataclasses.replace(self, zero_rates=self.zero_rates + np.asarray(shifts))

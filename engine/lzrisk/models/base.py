@@ -143,6 +143,17 @@ class Model:
         step = step if value + 2.0 * step <= high else -step
         return value + step * np.arange(3.0), np.array([-1.5, 2.0, -0.5]) / step
 
+    def point(self, index: int) -> Self:
+        """One model from a column of them. A single model stands for every point."""
+        shapes = self.grid_shapes()
+        return self.replace(
+            **{
+                name: getattr(self, name)[(index % shape[0], 0)]
+                for name, shape in shapes.items()
+                if shape
+            }
+        )
+
     def with_axis(self) -> Self:
         """With one more axis at the end of the grid, to broadcast against times."""
         return self.replace(**{

@@ -13,6 +13,7 @@ import numpy as np
 from lzrisk.errors import InputError, suggestion
 from lzrisk.models.base import Model
 from lzrisk.models.knobs import Models, by_currency
+from lzrisk.models.lz import LZ
 from lzrisk.names import squeeze
 from lzrisk.tables.files import replacing
 from lzrisk.tables.settings import check_keys, read_settings
@@ -37,6 +38,7 @@ _TYPES = {
     "mercurio_moraleda": _Type("mercurio_moraleda", "MercurioMoraleda"),
     "gaussian_hjm": _Type("linear", "GaussianHJM"),
 }
+_FORWARDS = ("forwards", "forward_times")
 
 
 def read_model(path: str | os.PathLike[str]) -> Models:
@@ -83,6 +85,13 @@ def _build(settings: dict[str, Any], where: str) -> Model:
     for synonym, key in kind.synonyms.items():
         if synonym in given and key not in given:
             given[key] = given.pop(synonym)
+    forwards = {key: given.pop(key) for key in _FORWARDS if key in given and build is LZ}
+    if forwards and not given.keys() & {"r0", "v0"}:
+        return _from_forwards(
+            _build({**given, "type": name, "r0": 0.0, "v0": 0.0}, where), forwards, where
+        )
+    if forwards:
+        raise InputError(f"{where}: give either r0 and v0, or forwards and forward_times")
     fields = [field for field in dataclasses.fields(build) if field.name not in kind.fixed]
     harmless = [key for key, value in kind.fixed.items() if given.get(key) == value]
     check_keys(given, [field.name for field in fields] + harmless, where)
@@ -99,3 +108,15 @@ def _build(settings: dict[str, Any], where: str) -> Model:
             pieces = f", or have {key}_times" if hasattr(model, f"{key}_times") else ""
             raise InputError(f"{where}: {key} is a list; it must be one number{pieces}")
     return model
+
+
+def _from_forwards(model: Model, given: dict[str, Any], where: str) -> Model:
+    assert isinstance(model, LZ)
+    for key in _FORWARDS:
+        if not (isinstance(given.get(key), list) and len(given[key]) == 2):
+            raise InputError(f"{where}: {key} must be a list of two numbers")
+    try:
+        r0, v0 = model.from_forwards(*given["forwards"], *given["forward_times"])
+        return model.replace(r0=r0, v0=v0)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None

@@ -86,6 +86,13 @@ class GaussianModel(Model, abc.ABC):
         expected = self._expected_rate(self.forward_loadings(t), np.ones(()))
         return self._on_grid(expected - self.integral_covariance(t)[0])
 
+    def forward_slope(self, t: Floats) -> Floats:
+        """The derivative of `forward_rate`, for a single model."""
+        rows = np.array([self.drift(time)[0] for time in t]).T
+        moved = np.einsum("it,ijt->jt", rows, self.transition(np.zeros_like(t), t))
+        convexity = (rows * self.integral_covariance(t)).sum(axis=0) + self.variance(t)
+        return np.asarray(self._expected_rate(moved, TODAY) - convexity)
+
     # What the pricers ask of a model. States lie along the first axis of each result.
 
     @property
@@ -104,6 +111,10 @@ class GaussianModel(Model, abc.ABC):
     @abc.abstractmethod
     def bond_loadings(self, tau: Floats, t: Floats = TODAY) -> Floats:
         """G(t, t + τ)."""
+
+    @abc.abstractmethod
+    def drift(self, t: float) -> Floats:
+        """A, for a single model."""
 
     @abc.abstractmethod
     def transition(self, start: Floats, end: Floats) -> Floats:

@@ -56,6 +56,9 @@ class HullWhite(GaussianModel):
             return self._span(t, t + tau).loading[None]
         return elementwise(hull_white.bond_loading, 1, self.a, tau)
 
+    def drift(self, t: float) -> Floats:
+        return -self._value_at("a", np.asarray(t)).reshape(1, 1)
+
     def transition(self, start: Floats, end: Floats) -> Floats:
         return self.forward_loadings(end - start, start)[None]
 

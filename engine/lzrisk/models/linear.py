@@ -33,10 +33,13 @@ class LinearModel(GaussianModel):
         return np.moveaxis(g, -1, 0)
 
     def bond_loadings(self, tau: Floats, t: Floats = TODAY) -> Floats:
-        return linear.steps(self._drift, TODAY, tau)[0][-1, :-1]
+        return linear.steps(self._joined, TODAY, tau)[0][-1, :-1]
+
+    def drift(self, t: float) -> Floats:
+        return self._system()[0]
 
     def transition(self, start: Floats, end: Floats) -> Floats:
-        moved = linear.steps(self._drift, TODAY, end - start)[0][:-1, :-1]
+        moved = linear.steps(self._joined, TODAY, end - start)[0][:-1, :-1]
         moved[np.diag_indices(len(moved))] += 1.0
         return moved
 
@@ -53,10 +56,10 @@ class LinearModel(GaussianModel):
     def _moments(self, tau: Floats) -> Floats:
         noise = np.moveaxis(self.noise(), (0, 1), (-2, -1))
         noise = np.concatenate([noise, np.zeros_like(noise[..., :1, :])], axis=-2)
-        return linear.steps(self._drift, noise @ noise.swapaxes(-1, -2), tau)[1]
+        return linear.steps(self._joined, noise @ noise.swapaxes(-1, -2), tau)[1]
 
     @lazy
-    def _drift(self) -> Floats:
+    def _joined(self) -> Floats:
         drift, readout = self._system()
         n = drift.shape[-1]
         joined = np.zeros(

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,11 +10,22 @@ from numpy.typing import ArrayLike, NDArray
 from lzkernels import lz
 from lzkernels.arrays import Floats
 from lzkernels.threads import elementwise
-from lzrisk.models.base import NON_NEGATIVE, POSITIVE, RATE, Rule
+from lzrisk.errors import InputError
+from lzrisk.models.base import NON_NEGATIVE, POSITIVE, RATE, Rule, checked, times
 from lzrisk.models.gaussian import TODAY, GaussianModel
 
 _ROUNDING = 4.0 * np.finfo(np.float64).eps
+_SINGULAR = 1e-9  # the sine of the angle between two forwards' loadings
 _ENOUGH_INERTIA = Rule(1e-100, np.inf, "is below 1e-100; for that limit use Hull-White")
+
+
+class NelsonSiegel(NamedTuple):
+    """f(τ) = level + (slope + curvature × decay τ) e^{−decay τ}."""
+
+    level: Any
+    slope: Any
+    curvature: Any
+    decay: Any
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -57,11 +68,64 @@ class LZ(GaussianModel):
         slow = np.divide(self.kappa, self.m) / np.where(discriminant > 0.0, fast, 1.0)
         return np.where(discriminant > 0.0, slow, fast.conjugate())[()], fast
 
+    def to_forwards(
+        self, r: ArrayLike, v: ArrayLike, x1: ArrayLike, x2: ArrayLike
+    ) -> tuple[Floats, Floats]:
+        """The instantaneous forward rates x₁ and x₂ years ahead, in the state (r, v)."""
+        moved = self.replace(r0=r, v0=v)
+        return moved.forward_rate(x1), moved.forward_rate(x2)
+
+    def from_forwards(
+        self, f1: ArrayLike, f2: ArrayLike, x1: ArrayLike, x2: ArrayLike
+    ) -> tuple[Floats, Floats]:
+        """The state (r, v) in which the forward rates x₁ and x₂ years ahead are f₁ and f₂."""
+        (g1, h1), (g2, h2) = (self.forward_loadings(times(*x)) for x in (("x1", x1), ("x2", x2)))
+        determinant = g1 * h2 - g2 * h1
+        if not (np.abs(determinant) > _SINGULAR * np.hypot(g1, h1) * np.hypot(g2, h2)).all():
+            raise InputError(
+                "those two forward rates do not determine (r, v): their maturities are equal, a"
+                " whole number of half-periods apart, or both too long to feel the velocity"
+            )
+        level1, level2 = self.to_forwards(0.0, 0.0, x1, x2)
+        gap1, gap2 = checked("f1", f1, RATE) - level1, checked("f2", f2, RATE) - level2
+        return (h2 * gap1 - h1 * gap2) / determinant, (g1 * gap2 - g2 * gap1) / determinant
+
+    def fit_curve(self, t: ArrayLike, zero_rates: ArrayLike) -> Self:
+        """With the theta, r0 and v0 whose curve is nearest these zero rates, by least squares."""
+        t, rates = np.ravel(checked("t", t, POSITIVE)), np.ravel(checked("zero_rates", zero_rates))
+        if self.shape or len(t) != len(rates):
+            raise InputError("a curve is fitted by a single model, to one zero rate for each time")
+        first, second = self.bond_loadings(t) / t
+        design = np.transpose([1.0 - first, first, second])
+        wanted = rates + 0.5 * self.integral_variance(TODAY, t) / t
+        (theta, r0, v0), _, rank, _ = np.linalg.lstsq(design, wanted, rcond=1e-12)
+        if rank < 3:
+            raise InputError("theta, r0 and v0 need three different pillars, and kappa above zero")
+        try:
+            return self.replace(theta=theta, r0=r0, v0=v0)
+        except InputError:
+            raise InputError(
+                f"the nearest curve has theta = {theta:.3g} and r0 = {r0:.3g}, which are absurd"
+            ) from None
+
+    def nelson_siegel(self) -> NelsonSiegel:
+        """At critical damping, the model's own forward curve is this less ½(σ/m)²B₂²."""
+        if not self.has_curve:
+            raise self._no_curve()
+        if self._discriminant().any() or not np.all(self.gamma):
+            raise InputError("the curve is Nelson-Siegel only at critical damping, γ² = 4mκ > 0")
+        theta, r0, v0 = (getattr(self, name) for name in self.CURVE)
+        decay = np.divide(self.gamma, self.m) / 2.0
+        return NelsonSiegel(theta, r0 - theta, r0 - theta + v0 / decay, decay)
+
     def forward_loadings(self, tau: Floats, t: Floats = TODAY) -> Floats:
         return elementwise(lz.forward_loadings, 2, self.m, self.gamma, self.kappa, tau)
 
     def bond_loadings(self, tau: Floats, t: Floats = TODAY) -> Floats:
         return elementwise(lz.bond_loadings, 2, self.m, self.gamma, self.kappa, tau)
+
+    def drift(self, t: float) -> Floats:
+        return np.array([[0.0, 1.0], -np.divide([self.kappa, self.gamma], self.m)])
 
     def transition(self, start: Floats, end: Floats) -> Floats:
         g, h = self.forward_loadings(end - start)

@@ -37,6 +37,9 @@ class MercurioMoraleda(GaussianModel):
     def bond_loadings(self, tau: Floats, t: Floats = TODAY) -> Floats:
         return elementwise(mercurio_moraleda.loadings, 2, self.a, self._slope(t), tau)[1:]
 
+    def drift(self, t: float) -> Floats:
+        return np.subtract(self._slope(np.asarray(t)), self.a).reshape(1, 1)
+
     def transition(self, start: Floats, end: Floats) -> Floats:
         return self.forward_loadings(end - start, start)[None]
 

@@ -64,7 +64,7 @@ class Compiler:
 
     def __init__(
         self, book: Book, rows: Ints, market: Market, curves: Curves | None = None,
-        terms: Terms | None = None,
+        terms: Terms | None = None, telescoping: bool = True,
     ) -> None:  # fmt: skip
         self.rows, self.shared = rows, book.shared
         self.terms = book.terms[rows] if terms is None else terms
@@ -79,8 +79,9 @@ class Compiler:
         self._in_strip = among(self.terms.product, *schema.STRIPS)[legs.trade]
         flowing = self._used(~self._in_strip)
         floating = self._used(~self._in_strip & legs.floats)
-        # On one curve, growth paid at the period's end is just a unit paid at its start.
-        telescopes = floating & (periods.index == DISCOUNT) & ~periods.convex
+        # On one curve, growth paid at the period's end is just a unit paid at its start: true
+        # today, but not on a path that has passed the start.
+        telescopes = floating & (periods.index == DISCOUNT) & ~periods.convex & telescoping
         self._claimed, self._optioned = floating & ~telescopes, self._used(self._in_strip)
         claimed, optioned = periods[self._claimed], periods[self._optioned]
         self.nodes, places = tabulate(

@@ -46,14 +46,21 @@ def split(book: Book) -> list[Ints]:
     return [rows for rows in parts if len(rows)]
 
 
-def compile_part(book: Book, rows: Ints, market: Market, curves: Curves | None = None) -> Part:
+def compile_part(
+    book: Book,
+    rows: Ints,
+    market: Market,
+    curves: Curves | None = None,
+    *,
+    telescoping: bool = True,
+) -> Part:
     terms = book.terms[rows]
     pattern, first = intern(
         terms.style, terms.start, terms.end, terms.expiry, terms.margin, terms.at_the_money,
         terms.calls, terms.profile, np.where(terms.profile == NONE, 0.0, terms.notional),
     )  # fmt: skip
     originals = terms[first].replace(strike=np.zeros(len(first)), sign=np.ones(len(first)))
-    part = Compiler(book, rows[first], market, curves, originals).part()
+    part = Compiler(book, rows[first], market, curves, originals, telescoping).part()
     copier, accrual = _Copier(terms, pattern, len(first)), part.optionlets.accrual
     groups = tuple(copier.strips(group, accrual) for group in part.optionlets.groups)
     return dataclasses.replace(

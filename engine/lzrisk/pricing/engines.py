@@ -17,6 +17,8 @@ _ENGINES = {
         "auto": "gaussian.GaussianValuation",
         "bachelier": "approximations.NormalSwapRates",
         "paper": "approximations.NormalSwapRates",
+        "mc": "monte_carlo.Simulated",
+        "pde": "pde.FiniteDifferences",
     },
 }
 

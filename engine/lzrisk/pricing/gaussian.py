@@ -53,6 +53,9 @@ class GaussianValuation(Valuation[GaussianModel]):
 
     @lazy
     def strip_values(self) -> list[Floats]:
+        return self.exact_strip_values()
+
+    def exact_strip_values(self) -> list[Floats]:
         groups = self.part.optionlets.groups
         return [strip_values(g.strips, self.underlyings, normal=g.normal) for g in groups]
 
@@ -145,8 +148,8 @@ def expected_growth(
 
         def drift(maturity: Floats, until: Floats) -> Floats:
             """∫(σ_P(u, end) − σ_P(u, start))·σ_P(u, maturity) du."""
-            longer = _bond_covariance(model, end, maturity, until)
-            return longer - _bond_covariance(model, start, maturity, until)
+            longer = bond_covariance(model, end, maturity, until)
+            return longer - bond_covariance(model, start, maturity, until)
 
         # Ω, less what paying at an option's expiry takes back.
         omega = drift(end, known)
@@ -157,7 +160,7 @@ def expected_growth(
     return growth
 
 
-def _bond_covariance(model: GaussianModel, first: Floats, second: Floats, until: Floats) -> Floats:
+def bond_covariance(model: GaussianModel, first: Floats, second: Floats, until: Floats) -> Floats:
     """∫σ_P(u, first)·σ_P(u, second) du from today to `until`; a matured bond has no volatility."""
     t = np.minimum(np.minimum(first, second), until)[None]
     left, right = model.bond_loadings(first - t, t), model.bond_loadings(second - t, t)

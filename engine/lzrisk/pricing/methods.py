@@ -31,6 +31,7 @@ class Method:
     seed: int = 0
     sampling: str = "antithetic"
     refine: int = 1
+    forwards: tuple[float, float] = (0.0, 0.0)  # the PDE's two maturities; zeros give (r, v)
 
     def __post_init__(self) -> None:
         for what, word, known in (
@@ -39,6 +40,8 @@ class Method:
         ):
             if word not in known:
                 raise InputError(f"the {what} {word!r} is unknown; {suggestion(str(word), known)}")
+        if len(self.forwards) != 2 or not all(0.0 <= x <= 150.0 for x in self.forwards):
+            raise InputError(f"forwards is {self.forwards!r}; give two maturities, in years")
         limits = {"paths": (1, MAX_PATHS), "seed": (0, 2**63 - 1), "refine": (1, MAX_REFINE)}
         for name, (low, high) in limits.items():
             value = getattr(self, name)

@@ -5,11 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lzkernels.arrays import Codes, Flags, Floats
 from lzkernels.groups import sum_by
-from lzkernels.interning import intern
 from lzkernels.threads import map_threads
 from lzrisk.errors import InputError, suggestion, warn
 from lzrisk.lazy import lazy
@@ -25,6 +23,7 @@ from lzrisk.pricing.methods import Method
 from lzrisk.pricing.results import product_names
 from lzrisk.sharing import slices
 from lzrisk.tables import cells
+from lzrisk.tables.sums import group_rows
 
 BY_TRADE = ("trade_id",)
 _CELLS = 400_000  # numbers in one valuation's tables, so that they stay in the cache
@@ -145,14 +144,11 @@ class Study:
         keys = pa.table({**columns, "currency": self.results["currency"]})
         if self.by_trade:
             return np.arange(len(keys), dtype=np.int32), keys
-        keys = keys.filter(self.priced)
-        encoded = (cells.single_array(c).dictionary_encode("encode") for c in keys.columns)
-        group, first = intern(*(column.indices.to_numpy() for column in encoded))
-        keys = keys.take(first)
-        order = pc.sort_indices(keys, [(name, "ascending") for name in ("currency", *self.by)])
         codes = np.full(len(self.priced), -1, np.int32)
-        codes[self.priced] = np.argsort(order.to_numpy())[group]
-        return codes, keys.take(order)
+        codes[self.priced], distinct = group_rows(
+            keys.select(["currency", *self.by]).filter(self.priced)
+        )
+        return codes, distinct.select(keys.column_names)
 
 
 def group_name(book: Book, text: str) -> str:

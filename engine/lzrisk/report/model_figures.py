@@ -1,14 +1,17 @@
-"""The four figures of Zamrik's (2025) derivatives paper, corrected, for any models."""
+"""The figures of Zamrik's two papers of 2025, corrected, for any models."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lzkernels.arrays import Floats
+from lzrisk.errors import InputError
 from lzrisk.market.market import Market
 from lzrisk.models.gaussian import GaussianModel
+from lzrisk.models.lz import LZ
 from lzrisk.pricing.compiled import price_book
 from lzrisk.pricing.inputs import read_trades
 from lzrisk.pricing.methods import Method
@@ -63,11 +66,68 @@ def _swaption(axis: Axes, models: Named, market: Market) -> None:
     axis.set(ylabel="at-the-money normal volatility, %")
 
 
+def _drift(axis: Axes, models: Named, market: Market) -> None:
+    _draw(axis, models, _YEARS, lambda model: model.hjm_drift(_YEARS))
+    axis.set(
+        title="No-arbitrage drift", xlabel="τ, years", ylabel=r"$\alpha^{HJM}(\tau)$, % a year"
+    )
+
+
+def _correlation(axis: Axes, models: Named, market: Market) -> None:
+    _draw(axis, models, _YEARS, lambda model: model.correlation(_EXPIRY, _EXPIRY + _YEARS)[0])
+    axis.set(
+        title="Forward rates in 2 years, with the short rate",
+        xlabel="τ, years",
+        ylabel="correlation, %",
+    )
+
+
+def _least_damped(models: Named) -> tuple[str, LZ]:
+    """With a curve of its own: θ and r₀ are the paper's unless the model has them."""
+    inertial = {name: model for name, model in models.items() if isinstance(model, LZ)}
+    if not inertial:
+        raise InputError(f"the figures {' and '.join(LZ_FIGURES)} need an LZ model")
+    name = max(inertial, key=lambda name: inertial[name].roots[0].imag)
+    model = inertial[name]
+    return name, model if model.has_curve else model.replace(theta=0.05, r0=0.04, v0=0.0)
+
+
+def _shapes(axis: Axes, models: Named, market: Market) -> None:
+    name, model = _least_damped(models)
+    moving = {f"v = {v:+.0%}": model.replace(v0=v) for v in (0.02, 0.01, 0.0, -0.01, -0.02)}
+    _draw(axis, moving, _YEARS, lambda one: one.forward_rate(_YEARS))
+    axis.set(
+        title=f"Forward curves by velocity: {literal(name)}", xlabel="x, years", ylabel="r(x), %"
+    )
+
+
+def _surface(axis: Axes, models: Named, market: Market) -> None:
+    name, model = _least_damped(models)
+    r, v = np.meshgrid(np.linspace(0.0, 0.08, 17), np.linspace(-0.03, 0.03, 17))
+    place = axis.get_subplotspec()
+    figure: Any = axis.figure
+    axis.remove()
+    solid = figure.add_subplot(place, projection="3d")
+    forward = model.replace(r0=r, v0=v).forward_rate(_EXPIRY)
+    solid.plot_surface(100.0 * r, 100.0 * v, 100.0 * forward, cmap="viridis")
+    solid.set(
+        title=f"Invariant surface: {literal(name)}",
+        xlabel="r, %",
+        ylabel="v, % a year",
+        zlabel="r(2), %",
+    )
+
+
+LZ_FIGURES = ("shapes", "surface")
 FIGURES: dict[str, Callable[[Axes, Named, Market], None]] = {
     "volatility": _volatility,
     "caplet": _caplet,
     "bond": _bond,
     "swaption": _swaption,
+    "drift": _drift,
+    "shapes": _shapes,
+    "surface": _surface,
+    "correlation": _correlation,
 }
 
 
@@ -75,5 +135,6 @@ def model_figures(names: Sequence[str], models: Named, market: Market) -> Figure
     figure, axes = panels(len(names))
     for name, axis in zip(names, axes, strict=True):
         FIGURES[name](axis, models, market)
-        axis.legend(frameon=False, fontsize="small")
+        if name != "surface":
+            axis.legend(frameon=False, fontsize="small")
     return figure

@@ -1,0 +1,160 @@
+"""`lzrisk simulate` and `lzrisk exposure`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import typer
+
+from lzkernels.arrays import Floats
+from lzrisk.cli import display
+from lzrisk.cli.display import MONEY, RATE
+from lzrisk.cli.options import (
+    By,
+    Common,
+    MarketFile,
+    ModelFile,
+    Out,
+    Plot,
+    Pricing,
+    Sampling,
+    Trades,
+    check_outputs,
+    listed,
+    one_of,
+    study_of,
+    with_common,
+)
+from lzrisk.cli.progress import progress, tracked
+from lzrisk.errors import InputError
+from lzrisk.tables.spellings import parse_years
+
+if TYPE_CHECKING:
+    from lzrisk.simulation.curves import Simulation
+
+Currency = Annotated[str | None, typer.Option(help="By default the only one, or else the base.")]
+Times = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LIST", help="Such as 6M,1Y,2.5; in place of equal steps."),
+]
+_SAMPLE = 8192  # paths behind the summary and the fan chart
+
+
+def _years(texts: list[str] | None, option: str) -> list[float]:
+    years = [parse_years(text.lower()) for text in listed(texts)]
+    if np.isnan(years).any():
+        raise typer.BadParameter("give tenors or years, like 6M,1Y,2.5", param_hint=option)
+    return years
+
+
+@with_common
+def simulate(
+    common: Common,
+    sampling: Sampling,
+    model: ModelFile,
+    market: MarketFile = None,
+    horizon: Annotated[float, typer.Option(min=0.001, help="In years.")] = 10.0,
+    steps: Annotated[
+        int, typer.Option(min=1, max=50_000, help="Equal ones, to the horizon.")
+    ] = 120,
+    times: Times = None,
+    maturities: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LIST", help="Of the forward rates; by default 1,2,5,10,20."),
+    ] = None,
+    currency: Currency = None,
+    out: Out = None,
+    plot: Plot = None,
+) -> None:
+    """Simulate the short rate, its velocity, discount factors and forward curves."""
+    from lzrisk.simulation.curves import Simulation
+
+    check_outputs([market], out)
+    when = _years(times, "--times") or np.linspace(0.0, horizon, steps + 1)
+    ahead = _years(maturities or ["1,2,5,10,20"], "--maturities")
+    run = Simulation.of(
+        *common.market_and_models(market, model), when, ahead, sampling.drawn, currency
+    )
+    if out is not None:
+        display.stream(tracked(run.tables(), "paths", sampling.paths * len(run.times)), out)
+    if plot is not None:
+        from lzrisk.report.simulations import fan_figure
+
+        display.draw(fan_figure(run.paths(range(min(sampling.paths, _SAMPLE)))), plot)
+    if out is None:
+        _summarise(run)
+
+
+def _summarise(run: "Simulation") -> None:
+    shown = np.unique(np.linspace(0, len(run.times) - 1, 11).round().astype(int))
+
+    def moments(block: range) -> Floats:
+        paths = run.paths(block)
+        rate = paths.short_rate[:, shown].T
+        return np.array([paths.discount[:, shown].T, rate, rate * rate])
+
+    (discount, rate, square), errors = run.draws.average(moments, 4 * run.draws.dimensions)
+    table = {"time": run.times[shown], "mean_short_rate": rate}
+    table |= {
+        "deviation": np.sqrt(np.maximum(square - rate * rate, 0.0)),
+        "mean_discount": discount,
+    }
+    table |= {"stderr": errors[0], "curve_discount": run.curve.discount(run.times[shown])}
+    formats = {"mean_short_rate": RATE, "deviation": RATE, "stderr": ".1e"}
+    display.show(
+        pa.table(table), formats | dict.fromkeys(("mean_discount", "curve_discount"), ".6f")
+    )
+
+
+@with_common
+def exposure(
+    common: Common,
+    trades: Trades,
+    model: ModelFile,
+    market: MarketFile = None,
+    by: By = None,
+    currency: Currency = None,
+    horizon: Annotated[
+        float | None, typer.Option(min=0.001, help="In years; by default the last payment.")
+    ] = None,
+    steps: Annotated[int, typer.Option(min=1, help="Equal ones, to the horizon.")] = 40,
+    times: Times = None,
+    quantile: Annotated[
+        list[float] | None, typer.Option(help="By default 0.05, 0.95 and 0.99.")
+    ] = None,
+    paths: Annotated[int, typer.Option(min=4, help="To simulate.")] = 5000,
+    seed: Annotated[int, typer.Option(min=0, help="Of the random numbers.")] = 0,
+    sampling: Annotated[
+        str, one_of("antithetic", "pseudo", help="Of the random numbers.")
+    ] = "antithetic",
+    out: Out = None,
+    plot: Plot = None,
+) -> None:
+    """Exposure through time, by netting_set, or else by counterparty."""
+    from lzrisk.simulation.exposure import QUANTILES, ExposureSettings, exposure_table
+    from lzrisk.simulation.positions import netting_columns, positions_of, sole_currency
+
+    when = _years(times, "--times") or None
+    settings = ExposureSettings(when, steps, horizon, quantile or QUANTILES, paths, seed, sampling)
+    inputs = common.inputs(trades, market, model, out)
+    study = study_of(inputs, Pricing(), listed(by) or netting_columns(inputs[0]))
+    currency = currency.upper() if currency else sole_currency(study)
+    positions = positions_of(study, currency)
+    with progress("exposure", paths * len(settings.dates(1.0))) as advance:
+        table = exposure_table(positions, study.market, study.models, currency, settings, advance)
+    if plot is not None:
+        from lzrisk.report.simulations import exposure_figure
+
+        display.draw(exposure_figure(table), plot)
+    if out is not None:
+        display.write(table, out)
+    else:
+        amounts = [field.name for field in table.schema if field.type == pa.float64()]
+        display.show(
+            table.filter(pc.field("time").is_valid()), dict.fromkeys(amounts, MONEY), limit=200
+        )
+    expired = pc.sum(pc.equal(study.results["status"], "expired"), min_count=0).as_py()
+    display.conclude(int(positions.counts[0].sum()) - expired, expired, positions.failures["error"])
+    if table["error"].null_count < len(table):
+        raise InputError("the exposure has no finite value; is the volatility absurd?")

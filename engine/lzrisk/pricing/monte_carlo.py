@@ -1,0 +1,80 @@
+"""European trades under a Gaussian model, by simulation in the risk-neutral measure."""
+
+import numpy as np
+
+from lzkernels.arrays import Floats
+from lzkernels.interning import intern
+from lzkernels.paths import Payoffs, pay
+from lzkernels.threads import read_only
+from lzrisk.columnar import offsets_of
+from lzrisk.lazy import lazy
+from lzrisk.portfolio.periods import Settlement
+from lzrisk.pricing.draws import Draws
+from lzrisk.pricing.methods import Label
+from lzrisk.pricing.paths import ClaimTerms, Steps
+from lzrisk.pricing.revalued import Revalued
+
+
+class Simulated(Revalued):
+    """All trades share the paths, which pass through every date on which any of them is decided."""
+
+    LABEL = Label.MC
+
+    def stderr(self) -> Floats:
+        errors = super().stderr()
+        for held, own in zip(self.europeans, self.by_holding(self._estimates[0][1]), strict=True):
+            errors[held.rows] = np.abs(held.notional) * own
+        return errors
+
+    @lazy
+    def totals(self) -> Floats:
+        return np.array([mean for mean, _ in self._estimates])
+
+    @lazy
+    def _estimates(self) -> list[tuple[Floats, Floats]]:
+        return [self._simulate(point) for point in range(self.points)]
+
+    def _simulate(self, point: int) -> tuple[Floats, Floats]:
+        part, model = self.part, self.model.point(point)
+        periods = part.optionlets.uncertainty.periods
+        # An option on a future ends before its rate is known, and the rest of the way is a formula.
+        early = periods.settlement == Settlement.MARGINED
+        growth = np.where(early, self.optionlet_growth, self.optionlets_on_curves)
+        growth, on_curves, discounts = (
+            table[point % len(table)] for table in (growth, self.claims_on_curves, self.discounts)
+        )
+        terms = ClaimTerms.of(part, on_curves, growth)
+        values = part.claims.values(discounts[None], on_curves[None])[0]
+        paid, first = part.optionlets.projection.pay, len(values)
+        values = np.concatenate([values, growth * discounts[paid]])
+
+        linear, options = part.linear, part.options
+        claim, lengths = linear.flows.claim, np.diff(linear.flows.offsets)
+        pieces = [(claim, linear.flows.amount, np.maximum(terms.pay, terms.stop)[claim], lengths)]
+        lengths = np.diff(options.flows.offsets)
+        signed = options.flows.amount * np.repeat(options.sign, lengths)
+        pieces.append((options.flows.claim, signed, np.repeat(options.expiry, lengths), lengths))
+        counts = [np.ones(len(linear.rows) + len(options.rows), np.int64)]
+        for group in part.optionlets.groups:
+            offsets, period, strike, weight = group.strips
+            decided = np.minimum(terms.stop, terms.pay)[first + period]
+            both = (
+                np.ravel([first + period, paid[period]], "F"),
+                np.ravel([weight, -weight * strike], "F"),
+            )
+            pieces.append((*both, np.repeat(decided, 2), np.full(len(period), 2)))
+            counts.append(np.diff(offsets))
+
+        claim, amount, when, lengths = map(np.concatenate, zip(*pieces, strict=True))
+        form, distinct = intern(claim, when)
+        terms, when = terms[claim[distinct]], when[distinct]
+        steps = Steps.through(model, terms.seen(when))
+        centred = np.append(np.zeros(first, np.bool_), early)[claim[distinct]]
+        forms = terms.forms(model, steps, when, centred)
+        optional = np.arange(len(lengths)) >= len(linear.rows)
+        trades, flows = offsets_of(np.concatenate(counts)), offsets_of(lengths)
+        payoffs = read_only(Payoffs(trades, flows, optional, form, amount * values[claim]))
+        draws = Draws(self.method, steps.size * len(steps.moves))
+        return draws.average(
+            lambda paths: pay(forms, payoffs, steps.walk(draws, paths)), len(trades)
+        )

@@ -1,0 +1,74 @@
+"""Fan charts of paths, and profiles of exposure."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from lzkernels.arrays import Floats
+from lzrisk.report.canvas import COLOURS, literal, panels
+from lzrisk.simulation.curves import Paths
+from lzrisk.tables.sums import group_rows
+
+_BANDS = (0.01, 0.1, 0.25)
+_MOST_SETS = 6
+
+
+def fan_figure(paths: Paths) -> Figure:
+    fans = [("Short rate, %", paths.times, 100.0 * paths.short_rate)]
+    fans += [("Velocity, % a year", paths.times, 100.0 * paths.velocity)]
+    fans += [("Discount factor", paths.times, paths.discount)]
+    if len(paths.maturities) > 1:
+        title = f"Forward curve after {paths.times[-1]:g} years, %"
+        fans += [(title, paths.maturities, 100.0 * paths.forwards[:, -1])]
+    figure, axes = panels(len(fans))
+    for axis, (title, x, values) in zip(axes, fans, strict=True):
+        _fan(axis, x, values)
+        axis.set(title=title, xlabel="years" if x is paths.times else "years to maturity")
+    axes[0].legend(frameon=False, fontsize="small")
+    return figure
+
+
+def exposure_figure(table: pa.Table) -> Figure:
+    """The sets with the highest peaks."""
+    table = table.filter(pc.field("time").is_valid())
+    keys = table.select(range(table.column_names.index("time")))
+    (owner, sets), epe = group_rows(keys), np.nan_to_num(table["epe"].to_numpy())
+    peaks = np.zeros(len(sets))
+    np.maximum.at(peaks, owner, epe)
+    shown = np.argsort(-peaks, kind="stable")[:_MOST_SETS]
+    figure, axes = panels(max(len(shown), 1), width=4.6, height=3.0)
+    for axis, one in zip(axes, shown, strict=False):
+        ours = table.filter(owner == one)
+        for name in (n for n in table.column_names if n.startswith("quantile_")):
+            axis.plot(ours["time"], ours[name].to_numpy(), ":", color="grey", linewidth=1.0)
+        axis.plot([], [], ":", color="grey", label="quantiles")
+        for name, colour in zip(("epe", "ene"), COLOURS, strict=False):
+            axis.plot(ours["time"], ours[name].to_numpy(), color=colour, label=name.upper())
+        title = " / ".join(
+            str(value or "(blank)")[:30] for value in sets.take([one]).to_pylist()[0].values()
+        )
+        lacking = f", without {failed:,} trade(s)" if (failed := ours["failed"][0].as_py()) else ""
+        axis.set(title=literal(title) + lacking, xlabel="years", ylabel=ours["currency"][0].as_py())
+        axis.yaxis.set_major_formatter(EngFormatter(sep=""))
+    if len(shown):
+        axes[0].legend(frameon=False, fontsize="small")
+    return figure
+
+
+def _fan(axis: Axes, x: Floats, values: Floats) -> None:
+    for tail in _BANDS:
+        low, high = np.quantile(values, [tail, 1.0 - tail], axis=0)
+        axis.fill_between(
+            x,
+            low,
+            high,
+            color=COLOURS[0],
+            alpha=0.15 + tail,
+            linewidth=0,
+            label=f"{1 - 2 * tail:.0%}",
+        )
+    axis.plot(x, values[:6:2].T, color=COLOURS[1], linewidth=0.6)
+    axis.plot(x, values.mean(axis=0), color="black", label="mean")

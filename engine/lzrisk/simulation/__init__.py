@@ -1,0 +1,1 @@
+"""Paths of the forward curve, and a book's exposure along them."""

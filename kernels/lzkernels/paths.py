@@ -1,0 +1,130 @@
+"""Paths of a Gaussian state, and what is read off them.
+
+States are (times, n + 1, paths): the state X, which has no mean, and then the integral of c·X.
+These kernels each take a block of paths; the caller shares blocks among threads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lzkernels.arrays import Codes, Flags, Floats, Ints
+from lzkernels.jit import inline, kernel
+from lzkernels.lanes import LANES, Lanes, load, maximum, new_rows, put_row, row, splat, store
+from lzkernels.special import exp
+
+_WIDTH = 16  # vectors of paths for which a claim's value is held while it goes to its sets
+
+
+class Forms(NamedTuple):
+    """Claims on a path, deflated by the bank account, as shares of their values today.
+
+    With Zₖ = ∫c·X + loadings[k]·X at rows[k], and Y = power × (Z₂ − Z₁) + constants[1], a claim is
+    worth exp(constants[0] − Z₀) times e^Y; or for an average, times 1 + additive × Y.
+    """
+
+    rows: Codes  # (claims, 3): the payment, and the two ends of the rate's period
+    loadings: Floats  # (claims, 3, n)
+    constants: Floats  # (claims, 2)
+    power: Floats  # zero for a unit
+    additive: Floats
+
+
+class Payoffs(NamedTuple):
+    """Trade k owns payoffs trades[k]:trades[k + 1], and payoff j the flows flows[j]:flows[j + 1]."""
+
+    trades: Ints
+    flows: Ints
+    optional: Flags  # of each payoff: only its positive part is paid
+    form: Codes
+    value: Floats
+
+
+@kernel
+def advance(moves: Floats, noises: Floats, normals: Floats, states: Floats) -> None:
+    """Fill states[1:] from states[0]. Step k multiplies by moves[k], and adds noises[k] × normals."""
+    size = states.shape[1]
+    for k in range(len(moves)):
+        for i in range(size):
+            for at in range(0, states.shape[2], LANES):
+                total = splat(0.0)
+                for j in range(size):
+                    total = total + moves[k, i, j] * load(states[k, j], at)
+                for j in range(i + 1):
+                    total = total + noises[k, i, j] * load(normals[k * size + j], at)
+                store(states[k + 1, i], at, total)
+
+
+@kernel
+def observe(states: Floats, weights: Floats, first: int, out: Floats) -> None:
+    """out[q, t, first:] = weights[q, t]·(state, 1). The first quantity is a logarithm."""
+    count, size, paths = states.shape
+    for q in range(len(out)):
+        for t in range(count):
+            target = out[q, t, first : first + paths]
+            for at in range(0, paths, LANES):
+                total = splat(weights[q, t, size])
+                for j in range(size):
+                    total = total + weights[q, t, j] * load(states[t, j], at)
+                store(target, at, total if q else exp(total))
+
+
+@inline
+def _noise(forms: Forms, form: int, end: int, states: Floats, at: int) -> Lanes:
+    state, n = states[forms.rows[form, end]], forms.loadings.shape[2]
+    total = load(state[n], at)
+    for j in range(n):
+        total = total + forms.loadings[form, end, j] * load(state[j], at)
+    return total
+
+
+@inline
+def _claim(forms: Forms, form: int, states: Floats, at: int) -> Lanes:
+    log = forms.constants[form, 0] - _noise(forms, form, 0, states, at)
+    if forms.power[form] == 0.0:
+        return exp(log)
+    gap = _noise(forms, form, 2, states, at) - _noise(forms, form, 1, states, at)
+    growth = forms.power[form] * gap + forms.constants[form, 1]
+    if forms.additive[form] == 0.0:
+        return exp(log + growth)
+    return exp(log) * (1.0 + forms.additive[form] * growth)
+
+
+@kernel
+def pay(forms: Forms, payoffs: Payoffs, states: Floats) -> Floats:
+    """(trades, paths)."""
+    out = np.empty((len(payoffs.trades) - 1, states.shape[2]))
+    for trade in range(len(out)):
+        for at in range(0, out.shape[1], LANES):
+            total = splat(0.0)
+            for payoff in range(payoffs.trades[trade], payoffs.trades[trade + 1]):
+                paid = splat(0.0)
+                for flow in range(payoffs.flows[payoff], payoffs.flows[payoff + 1]):
+                    paid = paid + payoffs.value[flow] * _claim(
+                        forms, payoffs.form[flow], states, at
+                    )
+                total = total + (maximum(paid, 0.0) if payoffs.optional[payoff] else paid)
+            store(out[trade], at, total)
+    return out
+
+
+@kernel
+def net(
+    forms: Forms, offsets: Ints, owner: Codes, value: Floats, states: Floats, sets: int
+) -> Floats:
+    """(sets, paths). Form k is held in the amounts value[offsets[k]:offsets[k + 1]] by their owners."""
+    paths = states.shape[2]
+    out, claims = np.empty((sets, paths)), new_rows(_WIDTH)
+    for first in range(0, paths, _WIDTH * LANES):
+        width, sums = min(_WIDTH, (paths - first + LANES - 1) // LANES), new_rows(sets * _WIDTH)
+        for form in range(len(offsets) - 1):
+            for k in range(width):
+                put_row(claims, k, _claim(forms, form, states, first + k * LANES))
+            for held in range(offsets[form], offsets[form + 1]):
+                at, amount = owner[held] * _WIDTH, value[held]
+                for k in range(width):
+                    put_row(sums, at + k, row(sums, at + k) + amount * row(claims, k))
+        for one in range(sets):
+            for k in range(width):
+                store(out[one], first + k * LANES, row(sums, one * _WIDTH + k))
+    return out
