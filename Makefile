@@ -5,8 +5,8 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint bench bench-check
 
 demo: $(VENV)/.runtime
-	$(BIN)/lzrisk price data/gbp1995/trades.csv --market data/gbp1995/market.toml \
-		--model data/gbp1995/lz.toml
+	$(BIN)/lzrisk example gbp1995 demo --trades 100000 --force
+	$(BIN)/lzrisk run demo/job.toml
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest

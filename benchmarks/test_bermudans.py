@@ -35,6 +35,7 @@ def test_ten_exercise_dates(race, name):
         kind.__name__,
         lambda: quantlib.npv(option, kind(rival)),
         count=COUNT,
+        baseline_count=1,
         at_least=target,
         rounds=3,
         note=f"off by {ours * 1e4:.4f} bp; QuantLib by {theirs * 1e4:.2f}",

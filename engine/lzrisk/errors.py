@@ -1,8 +1,12 @@
 """What the engine says about bad input."""
 
+import contextlib
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+
+_collector: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class InputError(ValueError):
@@ -14,7 +18,21 @@ class InputWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+    if (collected := _collector.get()) is not None:
+        collected.append(message)
+    else:
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gathers this thread's warnings, which `warnings.catch_warnings` cannot do safely."""
+    collected: list[str] = []
+    token = _collector.set(collected)
+    try:
+        yield collected
+    finally:
+        _collector.reset(token)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

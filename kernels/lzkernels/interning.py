@@ -70,3 +70,16 @@ def _intern(keys: Ints) -> tuple[Codes, Codes]:
             done += 1
         size *= 4
     return codes, first[:distinct].copy()
+
+
+@kernel
+def hash_texts(offsets: Ints, text: NDArray[np.uint8]) -> Ints:
+    """64 bits for each run of bytes; an empty one gives zero."""
+    hashes = np.empty(len(offsets) - 1, np.int64)
+    for k in range(len(hashes)):
+        mixed = np.uint64(offsets[k + 1] - offsets[k])
+        for at in range(offsets[k], offsets[k + 1]):
+            mixed = (mixed * _MULTIPLIER) ^ np.uint64(text[np.uint64(at)])
+            mixed ^= mixed >> np.uint64(29)
+        hashes[k] = np.int64(mixed)
+    return hashes

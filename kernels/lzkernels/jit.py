@@ -92,10 +92,23 @@ class _Store(caching.CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
 
+class _Files(caching.IndexDataCacheFile):
+    """Numba numbers its files, so two processes saving at once could swap two signatures' code."""
+
+    def save(self, key: Any, data: Any) -> None:
+        name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:15], 16))
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
+
+
 class _Cache(caching.FunctionCache):
     """A cache is only a saving: a damaged file or a full disk must not stop a run."""
 
     _impl_class = _Store
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, _fingerprint())
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -31,7 +31,7 @@ class Forms(NamedTuple):
 
 
 class Payoffs(NamedTuple):
-    """Trade k owns payoffs trades[k]:trades[k + 1], and payoff j the flows flows[j]:flows[j + 1]."""
+    """Trade k owns the payoffs trades[k]:trades[k + 1]; payoff j, flows[j]:flows[j + 1]."""
 
     trades: Ints
     flows: Ints
@@ -42,7 +42,7 @@ class Payoffs(NamedTuple):
 
 @kernel
 def advance(moves: Floats, noises: Floats, normals: Floats, states: Floats) -> None:
-    """Fill states[1:] from states[0]. Step k multiplies by moves[k], and adds noises[k] × normals."""
+    """Fill states[1:] from states[0]. Step k applies moves[k], and adds noises[k] × normals."""
     size = states.shape[1]
     for k in range(len(moves)):
         for i in range(size):
@@ -87,7 +87,8 @@ def _claim(forms: Forms, form: int, states: Floats, at: int) -> Lanes:
     growth = forms.power[form] * gap + forms.constants[form, 1]
     if forms.additive[form] == 0.0:
         return exp(log + growth)
-    return exp(log) * (1.0 + forms.additive[form] * growth)
+    averaged: Lanes = exp(log) * (1.0 + forms.additive[form] * growth)
+    return averaged
 
 
 @kernel
@@ -112,7 +113,7 @@ def pay(forms: Forms, payoffs: Payoffs, states: Floats) -> Floats:
 def net(
     forms: Forms, offsets: Ints, owner: Codes, value: Floats, states: Floats, sets: int
 ) -> Floats:
-    """(sets, paths). Form k is held in the amounts value[offsets[k]:offsets[k + 1]] by their owners."""
+    """(sets, paths). Form k's owners hold the amounts value[offsets[k]:offsets[k + 1]]."""
     paths = states.shape[2]
     out, claims = np.empty((sets, paths)), new_rows(_WIDTH)
     for first in range(0, paths, _WIDTH * LANES):

@@ -55,8 +55,14 @@ def _solve(lo: int, hi: int, contracts: Contracts, count: int, lines: int, out: 
                 tilt1, tilt2 = tilt1 + w[i] * slopes[0, i], tilt2 + w[i] * slopes[1, i]
             paid = flow_grid(w, slopes[0], slopes[1], 1.0, count, lines)
             _receive(paid, values, contracts.optional[k], abs(tilt2) > abs(tilt1))
+            smoothed = 0.0
             for at in range(contracts.stages[event + 1] - 1, contracts.stages[event] - 1, -1):
-                _diffuse(values, contracts.stage[at, 6] / along**2)
+                # Crank-Nicolson rings on a fresh kink unless its steps are about a node wide.
+                variance = contracts.stage[at, 6] / along**2
+                pieces = int(variance) + 1 if smoothed < 2.5 * variance else 1
+                for _ in range(pieces):
+                    _diffuse(values, variance / pieces)
+                smoothed += variance
                 values = _carry(values, contracts.stage[at], along, across)
         out[k] = values[lines // 2, count // 2]
 

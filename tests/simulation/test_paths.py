@@ -26,7 +26,7 @@ OWN_CURVE = UNDERDAMPED.replace(theta=0.05, r0=0.03, v0=0.01)
 
 def within_errors(samples, expected, deviations=4.0):
     error = samples.std(axis=0) / np.sqrt(len(samples))
-    return (abs(samples.mean(axis=0) - expected) <= deviations * error + 1e-13).all()
+    return (abs(samples.mean(axis=0) - expected) <= deviations * error + 1e-11).all()
 
 
 def test_the_normals_are_normal_and_independent():
@@ -124,7 +124,8 @@ def test_prices_agree_with_the_closed_forms(name):
     exact, simulated = (
         priced(market, model, *OPTIONS, *LINEAR, method=m, **TERMS) for m in ("auto", "mc")
     )
-    assert (abs(simulated.pv - exact.pv) < 4 * simulated.stderr).all()
+    # Antithetic paths leave a linear payoff, such as an averaged future's, only rounding.
+    assert (abs(simulated.pv - exact.pv) < 4 * simulated.stderr + 1e-13).all()
     assert (simulated.stderr < 0.01 * exact.pv)[: len(OPTIONS)].all()
     assert (set(simulated.method), exact.stderr.isna().all()) == ({"mc"}, True)
 

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
+from lzrisk.calibration.settings import FitSettings
 from lzrisk.models.knobs import Models
 from lzrisk.pricing import inputs
 from lzrisk.pricing.methods import Method
@@ -34,7 +35,7 @@ def calibrate(
     from lzrisk.calibration import fitting
 
     fit = fitting.calibrate(
-        quotes, inputs.as_market(market), inputs.as_models(model), fitting.FitSettings(**settings),
+        quotes, inputs.as_market(market), inputs.as_models(model), FitSettings(**settings),
         ReadOptions(), Method(method),
     )  # fmt: skip
     return Calibration(fit.models, OutputShape.of(quotes, []).table(fit.table), fit.rms, fit)

@@ -133,14 +133,14 @@ class Portfolio:
     ) -> Any:
         """A row for each netting set and time, and one for each trade that is left out.
 
-        The settings are `times` or `steps` and `horizon`, `quantiles`, `paths`, `seed` and `sampling`.
+        Settings: `times` or `steps` and `horizon`, `quantiles`, `paths`, `seed` and `sampling`.
         """
         from lzrisk.simulation.exposure import ExposureSettings, exposure_table
         from lzrisk.simulation.positions import netting_columns, positions_of, sole_currency
 
         chosen, keys = (
             ExposureSettings(**settings),
-            _listed(by) or netting_columns(self._compiled.book),
+            _listed(by) or netting_columns(self._compiled.book.columns),
         )
         study = Study.of(self._compiled, *self._inputs(market, model), AUTO, keys)
         currency = currency.upper() if currency else sole_currency(study)

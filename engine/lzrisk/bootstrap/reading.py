@@ -83,8 +83,9 @@ class _Reader:
         self, settings: dict[str, Any], where: str, folder: Path, options: ReadOptions
     ) -> None:
         self._settings, self._where, self._folder, self._options = settings, where, folder, options
-        known = convention_files.built_in()
+        known, self._files = convention_files.built_in(), list[Path]()
         if (file := setting(settings, "conventions", str, where)) is not None:
+            self._files.append(folder / file)
             known = convention_files.read_conventions(folder / file, known)
         self.conventions: Conventions = convention_files.extend(known, settings, where)
 
@@ -109,7 +110,9 @@ class _Reader:
             self._exchange_rates(base),
             self._discounting(curves),
         )
-        market = Market(curves, asof, base, fixings, fx, discounting, self.conventions)
+        market = Market(
+            curves, asof, base, fixings, fx, discounting, self.conventions, files=tuple(self._files)
+        )
         return _bootstrapped(market, {name: sources[name] for name in quoted}) if quoted else market
 
     def _section(self, name: str) -> dict[str, Any]:
@@ -136,6 +139,7 @@ class _Reader:
         own = {key: setting(entry, key, str, where) for key in _FILE_KEYS[1:] if key in entry}
         options = dataclasses.replace(self._options, **own)  # type: ignore[arg-type]
         located = self._folder / table if isinstance(table, str | os.PathLike) else table
+        self._files += [located] if isinstance(located, Path) else []
         return load_sheet(located, schema, options), entry
 
     def _curve_sources(self, chosen: str | None) -> dict[str, _CurveSource]:

@@ -9,9 +9,10 @@ import pyarrow as pa
 
 from lzrisk.calibration import least_squares, strips
 from lzrisk.calibration.problem import Problem
-from lzrisk.calibration.quotes import KINDS, MatrixTerms, read_option_quotes
-from lzrisk.calibration.targets import ERRORS, Targets
-from lzrisk.errors import InputError, suggestion, warn
+from lzrisk.calibration.quotes import KINDS, read_option_quotes
+from lzrisk.calibration.settings import FitSettings
+from lzrisk.calibration.targets import Targets
+from lzrisk.errors import InputError, warn
 from lzrisk.market.market import Market
 from lzrisk.models.base import Model
 from lzrisk.models.gaussian import GaussianModel
@@ -20,32 +21,6 @@ from lzrisk.pricing.methods import AUTO, Method
 from lzrisk.pricing.results import numbers, product_names, words
 from lzrisk.tables import cells
 from lzrisk.tables.sheet import ReadOptions
-
-MAX_STARTS = 200
-
-
-@dataclasses.dataclass(frozen=True)
-class FitSettings(MatrixTerms):
-    """`fixed` holds names, or `name=value`. A fit whose `rms` is above `max_error` has failed."""
-
-    fixed: Sequence[str] = ()
-    bounds: Mapping[str, Sequence[float]] = dataclasses.field(default_factory=dict)
-    error: str = "relative"
-    starts: int = 6
-    bootstrap: bool = False
-    max_error: float = 0.25
-
-    def __post_init__(self) -> None:
-        if isinstance(self.fixed, str):
-            object.__setattr__(self, "fixed", [self.fixed])
-        if isinstance(self.fixed, Mapping):
-            object.__setattr__(self, "fixed", [f"{k}={v}" for k, v in self.fixed.items()])
-        if self.error not in ERRORS:
-            raise InputError(
-                f"the error {self.error!r} is unknown; {suggestion(self.error, ERRORS)}"
-            )
-        if not 1 <= self.starts <= MAX_STARTS:
-            raise InputError(f"starts is {self.starts}; use from 1 to {MAX_STARTS}")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -66,16 +41,11 @@ def calibrate(
     method: Method = AUTO,
 ) -> Fit:  # fmt: skip
     """Each currency's model is fitted to its own quotes; one with none stays as it is."""
-    models, held = _hold(models, settings.fixed)
-    bounds = _bounds(models, settings.bounds)
-    targets = Targets(read_option_quotes(quotes, market, settings, options), market, models, method)
-    fitted, problems = by_currency(models), []
-    for currency, model in fitted.items():
-        free = _free(model, currency, held, bounds, market)
-        problem = Problem(targets, currency, model, free, settings.error)
-        if len(problem.rows):
-            problems.append(_solved(problem, settings))
-            fitted[currency] = problems[-1].model
+    problems = [
+        _solved(p, settings) for p in problems_of(quotes, market, models, settings, options, method)
+    ]
+    targets = problems[0].targets
+    fitted = by_currency(targets.models) | {problem.currency: problem.model for problem in problems}
     models = fitted[None] if None in fitted else {str(c): model for c, model in fitted.items()}
     table, weight = _table(targets, models), targets.quotes.weight
     errors = cells.doubles(table["relative_error"].combine_chunks())
@@ -88,6 +58,23 @@ def calibrate(
             f" at {errors[worst]:+.2%}"
         )
     return Fit(models, table, rms, problems)
+
+
+def problems_of(
+    quotes: Any, market: Market, models: Models, settings: FitSettings, options: ReadOptions,
+    method: Method = AUTO,
+) -> list[Problem]:  # fmt: skip
+    """One for each model that has quotes, with all input checked."""
+    models, held = _hold(models, settings.fixed)
+    bounds = _bounds(models, settings.bounds)
+    targets = Targets(read_option_quotes(quotes, market, settings, options), market, models, method)
+    problems = (
+        Problem(
+            targets, currency, model, _free(model, currency, held, bounds, market), settings.error
+        )
+        for currency, model in by_currency(models).items()
+    )
+    return [problem for problem in problems if len(problem.rows)]
 
 
 def _solved(problem: Problem, settings: FitSettings) -> Problem:

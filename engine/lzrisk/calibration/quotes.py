@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from lzkernels.arrays import Floats, Ints
 from lzrisk.bootstrap.history import tenor_times
+from lzrisk.calibration.settings import MatrixTerms
 from lzrisk.errors import InputError
 from lzrisk.market.market import Market
 from lzrisk.portfolio import schema
@@ -37,15 +38,6 @@ _QUOTES = Schema(
 )
 # With a matrix's usual headers too, so that it is found below a title.
 _EITHER = Schema("quotes", {**_QUOTES.synonyms, **{f"{n}y": () for n in (1, 2, 5, 10)}})
-
-
-@dataclasses.dataclass(frozen=True)
-class MatrixTerms:
-    """What a matrix of at-the-money swaption volatilities does not say about itself."""
-
-    quoted: str | None = None  # normal or black, with the unit of bare numbers: normal_bp
-    index: str | None = None
-    frequency: str | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

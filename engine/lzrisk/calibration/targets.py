@@ -17,7 +17,6 @@ from lzrisk.pricing.compiled import Compiled, valuation_of
 from lzrisk.pricing.details import quoted_options, quoted_strips
 from lzrisk.pricing.methods import Method
 
-ERRORS = ("relative", "price", "volatility")
 _STEP = 1e-5  # of a volatility, for a vega
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import lzrisk
-from lzrisk.cli import calibration, examples, inspection, pricing, risk, simulation, sweeps
+from lzrisk.cli import calibration, examples, inspection, jobs, pricing, risk, simulation, sweeps
 from lzrisk.errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
     epilog="Exit codes: 0 all priced, 3 some trades failed, 1 nothing done, 2 wrong usage.",
 )
 for command in (
+    jobs.run,
     pricing.price,
     pricing.cashflows,
     risk.risk,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import pyarrow as pa
 import typer
 
+from lzrisk.calibration.settings import ERRORS, FitSettings
 from lzrisk.cli import display
 from lzrisk.cli.options import (
     SOME_FAILED,
@@ -25,7 +26,7 @@ from lzrisk.models.files import model_text, write_model
 from lzrisk.models.knobs import Models, find_knobs
 
 if TYPE_CHECKING:
-    from lzrisk.calibration.fitting import Fit, FitSettings
+    from lzrisk.calibration.fitting import Fit
 
 _FORMATS = {"relative_error": "+z.2%", "rms_error": ".2%", "worst_error": "+.2%", "expiry": ".2f"}
 
@@ -40,9 +41,7 @@ class Fitting:
     bound: Annotated[
         list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="A parameter's range.")
     ] = None
-    error: Annotated[str, one_of("relative", "price", "volatility", help="What is minimised.")] = (
-        "relative"
-    )
+    error: Annotated[str, one_of(*ERRORS, help="What is minimised.")] = "relative"
     starts: Annotated[int, typer.Option(min=1, help="Of the search; the first is the model.")] = 6
     bootstrap: Annotated[
         bool, typer.Option("--bootstrap", help="Fit a piece of sigma to each expiry, exactly.")
@@ -59,9 +58,7 @@ class Fitting:
     )
 
     @property
-    def settings(self) -> "FitSettings":
-        from lzrisk.calibration.fitting import FitSettings
-
+    def settings(self) -> FitSettings:
         bounds = {}
         for name, text in named(self.bound, "--bound", "kappa=0:2").items():
             try:
@@ -139,7 +136,7 @@ def _destinations(out: Path | None, names: list[str]) -> dict[str, Path]:
     return {name: out if len(names) == 1 else out.with_stem(f"{out.stem}_{name}") for name in names}
 
 
-def _own(settings: "FitSettings", models: Models, compared: list[Models]) -> "FitSettings":
+def _own(settings: FitSettings, models: Models, compared: list[Models]) -> FitSettings:
     """Without the names that only the other models have."""
 
     def has(candidate: Models, entry: str) -> bool:

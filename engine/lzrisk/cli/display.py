@@ -105,15 +105,21 @@ def finish(results: pa.Table) -> None:
     conclude(counts.get("ok", 0), counts.get("expired", 0), results["error"].drop_null())
 
 
-def conclude(priced: int, expired: int, errors: pa.ChunkedArray, failed: int | None = None) -> None:
+def conclude(
+    priced: int,
+    expired: int,
+    errors: pa.ChunkedArray,
+    failed: int | None = None,
+    word: str = "priced",
+) -> None:
     """`errors` may be only the first of those that `failed`."""
     failed = len(errors) if failed is None else failed
     for message in errors.slice(0, _ERRORS_SHOWN).to_pylist():
         note(f"error: {message}")
-    if failed > _ERRORS_SHOWN:
-        note(f"... and {failed - _ERRORS_SHOWN:,} more errors")
+    if (more := failed - min(len(errors), _ERRORS_SHOWN)) > 0:
+        note(f"... and {more:,} more errors")
     note(
-        f"{priced + expired + failed:,} trades: {priced:,} priced, {expired:,} expired,"
+        f"{priced + expired + failed:,} trades: {priced:,} {word}, {expired:,} expired,"
         f" {failed:,} failed"
     )
     if failed:

@@ -19,12 +19,12 @@ def example(
     folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="By default, NAME.")] = None,
     trades: Annotated[
         int | None,
-        typer.Option(min=1, max=_MAX_TRADES, help="Also write a made-up book of this size."),
+        typer.Option(min=1, max=_MAX_TRADES, help="Add a made-up book of this size."),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Of the made-up book.")] = 0,
     force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
 ) -> None:
-    """Write a ready example to a folder. With no NAME, list them."""
+    """Write a ready job to a folder, and say how to run it. With no NAME, list them."""
     if name is None:
         for known, description in EXAMPLES.items():
             print(f"{known:10}{description}")
@@ -32,20 +32,10 @@ def example(
     folder = folder or Path(name)
     written = write_example(name, folder, force=force)
     display.note(f"wrote {len(written)} files to {folder}")
-    book, model = (
-        folder / "trades.csv",
-        folder / ("lz.toml" if name == "gbp1995" else "models.toml"),
-    )
     if trades is not None:
-        book = folder / "made_up_trades.parquet"
         if name == "gbp1995":
-            display.write(plain_book(trades, seed, level=0.088, years=11), book)
+            book = plain_book(trades, seed, level=0.088, years=11)
         else:
-            display.write(dated_book(trades, seed, asof=datetime.date(2025, 9, 26)), book)
-    print(
-        shlex.join(
-            map(
-                str, ["lzrisk", "price", book, "--market", folder / "market.toml", "--model", model]
-            )
-        )
-    )
+            book = dated_book(trades, seed, asof=datetime.date(2025, 9, 26))
+        display.write(book, folder / "made_up_trades.parquet")
+    print(shlex.join(["lzrisk", "run", str(folder / "job.toml")]))

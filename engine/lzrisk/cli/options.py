@@ -59,6 +59,10 @@ Out = Annotated[
 ]
 
 
+Asof = Annotated[
+    str | None, typer.Option(parser=iso_date, metavar="DATE", help="The valuation date.")
+]
+Threads = Annotated[int | None, typer.Option(min=1, help="The most threads to use.")]
 By = Annotated[
     list[str] | None,
     typer.Option(metavar="COLUMN", help="Sum by this column, or trade_id; may be repeated."),
@@ -99,9 +103,7 @@ def named(values: list[str] | None, option: str, example: str) -> dict[str, str]
 class Common:
     """Options of every command that reads a market. See `with_common`."""
 
-    asof: Annotated[
-        str | None, typer.Option(parser=iso_date, metavar="DATE", help="The valuation date.")
-    ] = None
+    asof: Asof = None
     interpolation: Annotated[str | None, one_of(*SCHEMES, help="For every curve.")] = None
     conventions: Annotated[
         Path | None, typer.Option(help="A TOML file of further indices and calendars.")
@@ -112,7 +114,7 @@ class Common:
     sheet: Annotated[str | None, typer.Option(help="Of the first table, if it is a workbook.")] = (
         None
     )
-    threads: Annotated[int | None, typer.Option(min=1, help="The most threads to use.")] = None
+    threads: Threads = None
 
     @property
     def reading(self) -> ReadOptions:

@@ -138,7 +138,7 @@ def exposure(
     when = _years(times, "--times") or None
     settings = ExposureSettings(when, steps, horizon, quantile or QUANTILES, paths, seed, sampling)
     inputs = common.inputs(trades, market, model, out)
-    study = study_of(inputs, Pricing(), listed(by) or netting_columns(inputs[0]))
+    study = study_of(inputs, Pricing(), listed(by) or netting_columns(inputs[0].columns))
     currency = currency.upper() if currency else sole_currency(study)
     positions = positions_of(study, currency)
     with progress("exposure", paths * len(settings.dates(1.0))) as advance:

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -34,6 +35,7 @@ class Market:
     discounting: Mapping[str, str] = dataclasses.field(default_factory=dict)
     conventions: Conventions = dataclasses.field(default_factory=built_in)
     bootstrap: Any = None  # the quotes behind the curves; their class lives on a higher floor
+    files: tuple[Path, ...] = ()  # those that its settings named
 
     def curve(self, name: str | None = None) -> Curve:
         """The curve of that name, index or currency; with no name, the one for plain trades."""

@@ -125,7 +125,9 @@ class LZ(GaussianModel):
         return elementwise(lz.bond_loadings, 2, self.m, self.gamma, self.kappa, tau)
 
     def drift(self, t: float) -> Floats:
-        return np.array([[0.0, 1.0], -np.divide([self.kappa, self.gamma], self.m)])
+        return np.array(
+            [[0.0, 1.0], [-np.divide(rate, self.m) for rate in (self.kappa, self.gamma)]]
+        )
 
     def transition(self, start: Floats, end: Floats) -> Floats:
         g, h = self.forward_loadings(end - start)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lzkernels.arrays import Codes, Flags, Floats
+from lzkernels.arrays import Codes, Flags, Floats, Ints
 from lzrisk.errors import warn
 from lzrisk.market import convention_words as words
 from lzrisk.market.market import Market
@@ -22,6 +22,7 @@ from lzrisk.tables import cells
 from lzrisk.tables.columns import EMPTY, Columns
 from lzrisk.tables.moments import MomentReader
 from lzrisk.tables.numbers import AMOUNT_UNITS, RATE_UNITS, NumberReader, refuse_percentages
+from lzrisk.tables.sheet import Evidence
 
 MAX_NOTIONAL = 1e18
 
@@ -84,6 +85,11 @@ def read_book(
     return Book(columns, terms, shared)
 
 
+def evidence_in(columns: Columns) -> Evidence:
+    numbers = NumberReader(columns, schema.NUMERIC)
+    return Evidence(MomentReader(numbers, schema.DATED, None).orders_shown(), numbers.marks_shown())
+
+
 def trade_ids(columns: Columns) -> pa.Array:
     """As typed; row numbers if the table has none. Repeats get a warning."""
     if "trade_id" not in columns:
@@ -91,8 +97,9 @@ def trade_ids(columns: Columns) -> pa.Array:
     ids = cells.as_text(
         cells.single_array(columns.sheet.table.column(columns.positions["trade_id"]))
     )
-    counts = pc.value_counts(ids)
-    if len(counts) < len(ids):
+    # A piece of a file leaves that to whoever sees the whole.
+    if columns.sheet.evidence is None and has_repeats(cells.hashes(ids)):
+        counts = pc.value_counts(ids)
         repeats = counts.field("values").filter(pc.greater(counts.field("counts"), 1)).drop_null()
         if len(repeats := repeats.filter(pc.not_equal(repeats, ""))):
             rows = np.flatnonzero(cells.flags(pc.equal(ids, repeats[0])))[:5]
@@ -189,3 +196,7 @@ def _warn_of_unused(columns: Columns, product: Codes, sign: Floats, timeless: Fl
                 f" {Product(product[rows[0]]).name.lower()} on row"
                 f" {columns.sheet.line_numbers(rows[:1])[0]}{hint}"
             )
+
+
+def has_repeats(hashes: Ints) -> bool:
+    return bool((np.diff(np.sort(hashes)) == 0).any())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lzkernels.arrays import Floats, Ints
+from lzkernels.arrays import Flags, Floats, Ints
 from lzkernels.threads import map_threads
 from lzrisk.errors import InputError
 from lzrisk.market.market import Market
@@ -21,6 +21,7 @@ from lzrisk.pricing.inputs import curves_for
 from lzrisk.pricing.methods import AUTO, Method
 from lzrisk.pricing.results import Outcome, result_table
 from lzrisk.pricing.valuation import Valuation
+from lzrisk.tables.problems import Problems
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -108,8 +109,7 @@ def finite_pv(valuation: Valuation[Any]) -> Floats:
 def outcome_of(part: Part, market: Market, models: Models, method: Method) -> Outcome:
     problems, count = part.problems.copy(), len(part.rows)
     if (valuation := valuation_of(part, market, models, method)) is None:
-        cause = f"needs a model for {part.currency or 'its currency'}, and there is none"
-        problems.add(np.arange(count), "currency", cause)
+        problems.add(np.arange(count), "currency", _no_model(part))
         return Outcome(
             part.rows, part.expired, problems, Details.blank(count), np.zeros(count, np.int8)
         )
@@ -117,3 +117,18 @@ def outcome_of(part: Part, market: Market, models: Models, method: Method) -> Ou
         details = details_of(valuation)
         problems.include(valuation.failures())
     return Outcome(part.rows, part.expired, problems, details, valuation.labels())
+
+
+def problems_before_pricing(book: Book, market: Market, models: Models) -> tuple[Problems, Flags]:
+    """What compiling alone finds wrong, and which trades have expired."""
+    problems, expired = book.columns.problems.copy(), np.zeros(book.columns.count, np.bool_)
+    for part in map_threads(lambda rows: part_of(book, rows, market, models), split(book)):
+        problems.include(part.problems, part.rows)
+        expired[part.rows] = part.expired
+        if model_for(models, part.currency) is None:
+            problems.add(part.rows, "currency", _no_model(part))
+    return problems, expired
+
+
+def _no_model(part: Part) -> str:
+    return f"needs a model for {part.currency or 'its currency'}, and there is none"

@@ -100,7 +100,7 @@ class ClaimTerms(Columnar):
         until, top, bottom = np.minimum(self.stop, t), self.top, self.bottom
         pairs = ((top, top), (bottom, bottom), (top, bottom))
         first, second, cross = (bond_covariance(model, *pair, until)[0] for pair in pairs)
-        return np.maximum(first + second - 2.0 * cross, 0.0)
+        return np.asarray(np.maximum(first + second - 2.0 * cross, 0.0))
 
     def forms(
         self, model: GaussianModel, steps: Steps, t: Floats | float, centred: Flags | bool

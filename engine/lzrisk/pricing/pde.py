@@ -4,7 +4,7 @@ Two forward rates span LZ's state. One combination of them has no noise, and is 
 grid lies along that and along the slope between the two, which tends to v as they near zero.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -208,10 +208,10 @@ class _Grid:
         times = last[:, None] * np.linspace(0.0, 1.0, 33)
         y = self._model.state_covariance(times)
         largest = np.transpose([np.sqrt(bilinear(axis, y, axis).max(axis=1)) for axis in self._to])
-        return np.maximum(np.pad(largest, ((0, 0), (0, 2 - self._states))), 1e-12)
+        return np.asarray(np.maximum(np.pad(largest, ((0, 0), (0, 2 - self._states))), 1e-12))
 
     def _stages(self, start: Floats, end: Floats, horizon: Floats) -> tuple[Ints, Floats]:
-        """Each step diffuses at its middle, so n steps are n + 1 carries with diffusions between."""
+        """A step diffuses at its middle, so n steps are n + 1 carries with diffusions between."""
         a_year = np.maximum(
             max(_STEPS_A_YEAR, _STEPS_A_DECAY * self._rate),
             _FEWEST_STEPS / np.maximum(horizon, 1e-9),
@@ -221,7 +221,7 @@ class _Grid:
         )
         rank, event = ranks_in_runs(counts + 1), np.repeat(np.arange(len(counts)), counts + 1)
 
-        def at(steps: Floats) -> Floats:
+        def at(steps: Any) -> Floats:
             return np.asarray(
                 start[event] + (end - start)[event] * np.clip(steps / counts[event], 0.0, 1.0)
             )

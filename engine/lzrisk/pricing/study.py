@@ -23,6 +23,7 @@ from lzrisk.pricing.methods import Method
 from lzrisk.pricing.results import product_names
 from lzrisk.sharing import slices
 from lzrisk.tables import cells
+from lzrisk.tables.columns import Columns
 from lzrisk.tables.sums import group_rows
 
 BY_TRADE = ("trade_id",)
@@ -48,7 +49,7 @@ class Study:
     def of(
         cls, compiled: Compiled, market: Market, models: Models, method: Method, by: Sequence[str]
     ) -> "Study":
-        names = dict.fromkeys(group_name(compiled.book, name) for name in by)
+        names = dict.fromkeys(group_name(compiled.book.columns, name) for name in by)
         results = compiled.price(market, models, method)
         return cls(
             compiled, market, models, method, results, tuple(n for n in names if n != "currency")
@@ -151,9 +152,8 @@ class Study:
         return codes, distinct.select(keys.column_names)
 
 
-def group_name(book: Book, text: str) -> str:
+def group_name(columns: Columns, text: str) -> str:
     """The column that a user names, as results spell it."""
-    columns = book.columns
     others = [columns.sheet.table.column_names[at] for at in columns.others()]
     known = ["trade_id", "type", "currency", *columns.positions, *others]
     wanted = "trade_id" if squeeze(text) == "trade" else columns.schema.recognise(text)

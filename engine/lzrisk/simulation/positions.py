@@ -1,7 +1,7 @@
-"""A book as netting sets of claims. A set's linear flows are merged, whatever trades they are of."""
+"""A book as netting sets of claims. A set's linear flows are merged across its trades."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,6 @@ from lzrisk.names import squeeze
 from lzrisk.portfolio.dynamics import ticks
 from lzrisk.portfolio.parts import compile_part, split
 from lzrisk.portfolio.primitives import FlowSets
-from lzrisk.portfolio.reading import Book
 from lzrisk.portfolio.schema import Product, among
 from lzrisk.pricing.compiled import striking_curves
 from lzrisk.pricing.gaussian import GaussianValuation
@@ -26,6 +25,7 @@ from lzrisk.pricing.paths import ClaimTerms
 from lzrisk.pricing.study import Study, group_column
 from lzrisk.simulation.curves import gaussian_model
 from lzrisk.tables import cells
+from lzrisk.tables.columns import Columns
 from lzrisk.tables.sums import group_rows
 
 
@@ -56,6 +56,15 @@ class HeldOptionlets(Columnar):
     weight: Floats  # notional, gearing and today's discount factor
 
 
+_RECORDS: dict[str, Any] = {
+    "claims": ClaimTerms,
+    "linear": Held,
+    "options": HeldOptions,
+    "option_flows": Held,
+    "optionlets": HeldOptionlets,
+}
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Positions:
     """`sets` has a row for each set's keys, and `failures` one for each trade that is left out."""
@@ -68,6 +77,20 @@ class Positions:
     options: HeldOptions
     option_flows: Held  # in order of option, and signed so that each option is a call
     optionlets: HeldOptionlets
+
+    def tables(self) -> dict[str, pa.Table]:
+        """For storing; `from_tables` reads them back."""
+        counts = pa.table(dict(zip(("trades", "failed"), self.counts, strict=True)))
+        records = {name: pa.table(vars(getattr(self, name))) for name in _RECORDS}
+        return {"sets": self.sets, "counts": counts, "failures": self.failures, **records}
+
+    @classmethod
+    def from_tables(cls, read: Callable[[str], pa.Table]) -> "Positions":
+        def arrays(name: str) -> list[Any]:
+            return [column.to_numpy() for column in read(name).columns]
+
+        records = {name: kind(*arrays(name)) for name, kind in _RECORDS.items()}
+        return cls(read("sets"), np.array(arrays("counts")), read("failures"), **records)
 
     @classmethod
     def join(cls, parts: Sequence["Positions"]) -> "Positions":
@@ -106,9 +129,9 @@ class Positions:
         )  # fmt: skip
 
 
-def netting_columns(book: Book) -> list[str]:
+def netting_columns(columns: Columns) -> list[str]:
     """`netting_set`, or else `counterparty`; with neither, the book is one set."""
-    names = {squeeze(name): name for name in book.columns.sheet.table.column_names}
+    names = {squeeze(name): name for name in columns.sheet.table.column_names}
     return [names[key] for key in ("nettingset", "counterparty") if key in names][:1]
 
 
@@ -143,7 +166,9 @@ def positions_of(study: Study, currency: str | None) -> Positions:
     failures = (
         keys if "trade_id" in study.by else keys.append_column("trade_id", results["trade_id"])
     )
-    counts = np.array([np.bincount(owner, mask, len(sets)) for mask in (~failed, failed)])
+    counts = np.array(
+        [np.bincount(owner, mask, len(sets)) for mask in (~failed, failed)], np.float64
+    )
     simulated = live & ~failed & ~among(product, Product.FUTURE)
 
     def of_part(rows: Ints) -> Positions:
@@ -158,11 +183,15 @@ def positions_of(study: Study, currency: str | None) -> Positions:
 
     none = np.empty(0, np.int64)
     empty = Positions(
-        sets, counts, failures[:0].append_column("error", error[:0]), ClaimTerms.units(np.empty(0)),
-        Held(none, none, np.empty(0)), HeldOptions(none, *np.empty((2, 0)), np.empty(0, np.bool_)),
+        sets,
+        counts,
+        failures[:0].append_column("error", error[:0]),
+        ClaimTerms.units(np.empty(0)),
+        Held(none, none, np.empty(0)),
+        HeldOptions(none, np.empty(0), np.empty(0), np.empty(0, np.bool_)),
         Held(none, none, np.empty(0)),
         HeldOptionlets(none, none, np.empty(0), np.empty(0), np.empty(0, np.bool_), np.empty(0)),
-    )  # fmt: skip
+    )
     parts = [rows[simulated[rows]] for rows in split(book) if simulated[rows].any()]
     first = dataclasses.replace(
         empty, failures=failures.append_column("error", error).filter(failed)

@@ -50,7 +50,7 @@ class Walk:
         return [range(run.start, run.stop) for run in slices(self.method.paths, size)]
 
     def values(self, paths: range) -> Iterator[tuple[Floats, Floats]]:
-        """For each date: the sets' values, and the deflator as a share of today's discount factor."""
+        """For each date: the sets' values, and the deflator over today's discount factor."""
         blocks, steps = slices(len(paths), _BLOCK), self._steps
         draws, kept = Draws(self.method, steps.size * len(steps.moves)), np.zeros(1, np.int64)
         states = [np.zeros((1, steps.size, block.stop - block.start)) for block in blocks]

@@ -1,9 +1,12 @@
 """A column's cells as text, whatever type they arrived in."""
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lzkernels.arrays import Codes, Flags, Floats
+from lzkernels.arrays import Codes, Flags, Floats, Ints
+from lzkernels.interning import hash_texts
+from lzkernels.threads import read_only
 
 # Spreadsheet errors such as #N/A are left out on purpose: they are failures, not blanks.
 _BLANKS = pa.array(["", "-", "na", "n/a", "nan", "nat", "null", "<na>", "\\n"])
@@ -70,3 +73,11 @@ def doubles(numbers: pa.Array) -> Floats:
         numbers = numbers.cast(pa.string())
     values: Floats = numbers.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     return values
+
+
+def hashes(texts: pa.Array) -> Ints:
+    """A number for each text, and zero for a blank. Two texts share one about once in 10¹⁹."""
+    filled = texts.cast(pa.large_string()).fill_null("")
+    _, offsets, data = filled.buffers()
+    ends = np.frombuffer(offsets, np.int64)[filled.offset : filled.offset + len(filled) + 1]
+    return hash_texts(read_only(ends), read_only(np.frombuffer(data or b"", np.uint8)))

@@ -28,54 +28,105 @@ _LONGEST_FIELD = 1 << 30
 
 
 def read_delimited(path: Path, schema: Schema, options: ReadOptions) -> Sheet:
-    data = to_utf8(path.read_bytes(), str(path), options.encoding)
-    delimiter, header, header_row, offset = _find_table(data, schema)
+    return next(delimited_sheets(path, schema, options, None))
+
+
+def delimited_sheets(
+    path: Path, schema: Schema, options: ReadOptions, size: int | None
+) -> Iterator[Sheet]:
+    """The file in blocks of about `size` bytes, cut between rows; with None, in one."""
+    blocks = _whole_rows(_utf8_blocks(path, options.encoding, size and max(size, 2 * _HEAD)))
+    first = next(blocks)
+    delimiter, header, header_row, offset = _find_table(first, schema)
     if not any(map(str.strip, header)):
         raise InputError(f"{path}: the file is empty")
-    body = memoryview(data)[offset:]
-    flaws: dict[int, str] = {}
-    columns = _read_regular(body, delimiter, len(header)) if data.count(b'"') % 2 == 0 else None
-    if columns is None:
-        columns, flaws = _read_ragged(body, delimiter, len(header), str(path), header_row + 2)
-    table, kept = tidy(header, columns)
-    place = np.cumsum(kept) - 1
-    flaws = {int(place[row]): flaw for row, flaw in flaws.items()}
-    return Sheet(table, str(path), options, np.flatnonzero(kept) + header_row + 2, delimiter, flaws)
+    line = header_row + 2
+    for data in itertools.chain([first[offset:]], blocks):
+        body, flaws = memoryview(data), dict[int, str]()
+        columns = _read_regular(body, delimiter, len(header)) if data.count(b'"') % 2 == 0 else None
+        if columns is None:
+            columns, flaws = _read_ragged(body, delimiter, len(header), str(path), line)
+        table, kept = tidy(header, columns)
+        place = np.cumsum(kept) - 1
+        flaws = {int(place[row]): flaw for row, flaw in flaws.items()}
+        yield Sheet(table, str(path), options, np.flatnonzero(kept) + line, delimiter, flaws)
+        line += len(kept)
 
 
-def to_utf8(data: bytes, source: str, encoding: str | None = None) -> bytes:
-    encoding = encoding or _detect_encoding(data, source)
+def read_text(path: Path) -> str:
+    return next(_utf8_blocks(path, None, None))[0].decode()
+
+
+def _raw_blocks(path: Path, size: int | None) -> Iterator[tuple[bytes, bool]]:
+    """Each block, and whether it is the last. There is always one."""
+    with path.open("rb") as stream:
+        data = stream.read(size)
+        while following := stream.read(size):
+            yield data, False
+            data = following
+    yield data, True
+
+
+def _utf8_blocks(
+    path: Path, encoding: str | None, size: int | None
+) -> Iterator[tuple[bytes, bool]]:
+    encoding = encoding or _detect_encoding(path)
     try:
-        if encoding != "ascii" or not data.isascii():
-            data = data.decode(encoding).lstrip("\ufeff").encode()
+        decoder = codecs.getincrementaldecoder(encoding)()
+        for number, (data, last) in enumerate(_raw_blocks(path, size)):
+            if encoding != "ascii" or not data.isascii():
+                text = decoder.decode(data, last)
+                data = (text if number else text.lstrip("\ufeff")).encode()
+            data = data.rstrip(b"\x1a\0") if last else data  # old end-of-file marks
+            if b"\0" in data:
+                raise InputError(f"{path}: not a text file; does its extension match its contents?")
+            yield data, last
     except LookupError:
-        raise InputError(f"{source}: the encoding {encoding!r} is unknown") from None
+        raise InputError(f"{path}: the encoding {encoding!r} is unknown") from None
     except UnicodeError as error:
-        raise InputError(f"{source}: not {encoding} text ({error}); give --encoding") from None
-    data = data.rstrip(b"\x1a\0")  # old end-of-file marks
-    if b"\0" in data:
-        raise InputError(f"{source}: not a text file; does its extension match its contents?")
-    return data
+        raise InputError(f"{path}: not {encoding} text ({error}); give --encoding") from None
 
 
-def _detect_encoding(data: bytes, source: str) -> str:
+def _whole_rows(blocks: Iterator[tuple[bytes, bool]]) -> Iterator[bytes]:
+    """Cut after the last line end that is outside quotation marks."""
+    rest = b""
+    for block, last in blocks:
+        data = rest + block
+        mark = b"\n" if b"\n" in data else b"\r"
+        end = cut = len(data) if last else data.rfind(mark, 0, -1) + 1
+        quotes = 0 if last else data.count(b'"', 0, cut)
+        while quotes % 2 and cut > max(end - _HEAD, 0):
+            earlier = data.rfind(mark, 0, cut - 1) + 1
+            quotes, cut = quotes - data.count(b'"', earlier, cut), earlier
+        cut = end if quotes % 2 else cut  # no value is that long, so a mark stands alone somewhere
+        if cut or last:
+            yield data[:cut]
+        rest = data[cut:]
+
+
+def _detect_encoding(path: Path) -> str:
+    with path.open("rb") as stream:
+        head = stream.read(400)
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
+        if head.startswith(mark):
             return encoding
-    head = data[:400]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             return encoding
-    if data.isascii():
-        return "ascii"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        if b"\0" in data:
-            return "latin-1"  # binary, which the caller refuses
-        warn(f"{source}: not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
-        return "cp1252"
-    return "utf-8"
+    decoder, found = codecs.getincrementaldecoder("utf-8")(), "ascii"
+    for data, last in _raw_blocks(path, 16 * _HEAD):
+        try:
+            if found != "ascii" or not data.isascii():
+                found = "utf-8"
+                decoder.decode(data, last)
+        except UnicodeDecodeError:
+            if b"\0" in data:
+                return "latin-1"  # binary, which the caller refuses
+            warn(
+                f"{path}: not UTF-8, so read as Windows-1252; if names look wrong, give --encoding"
+            )
+            return "cp1252"
+    return found
 
 
 def _records(lines: Iterator[str], delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:

@@ -8,12 +8,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lzrisk.errors import InputError
 from lzrisk.tables import cells
-from lzrisk.tables.delimited import read_delimited
+from lzrisk.tables.delimited import delimited_sheets, read_delimited
 from lzrisk.tables.frames import to_arrow
 from lzrisk.tables.sheet import ReadOptions, Schema, Sheet
 
@@ -24,6 +25,8 @@ _FORMATS = {
     ".xlsx": "xlsx",
 }
 _READ_ONLY_FORMATS = dict.fromkeys((".xlsm", ".xlsb", ".xls", ".ods"), "xlsx")
+TABLE_SUFFIXES = (*_FORMATS, *_READ_ONLY_FORMATS)
+_CSV_BLOCK = 1 << 25  # bytes
 # What a spreadsheet would run, unless the cell is a number such as -5 or +2.5%.
 _FORMULA = r"^\s*[=+@-]|^[\t\r]"
 _NUMBER = r"^[+-]([\d.,]+([eE][+-]?\d+)?%?)?$"
@@ -50,6 +53,49 @@ def load_sheet(table: Any, schema: Schema, options: ReadOptions) -> Sheet:
                 return Sheet(_read_binary(path, binary), str(path), options)
 
 
+def stream_sheets(path: Path, schema: Schema, options: ReadOptions, rows: int) -> Iterator[Sheet]:
+    """One sheet or more, of at most so many rows. A workbook is read whole."""
+    with reading(path):
+        kind = _format(path, _FORMATS | _READ_ONLY_FORMATS)
+        if kind == "csv":
+            for sheet in delimited_sheets(path, schema, options, min(100 * rows, _CSV_BLOCK)):
+                yield from sheet.pieces(rows)
+        elif kind == "xlsx":
+            yield from load_sheet(path, schema, options).pieces(rows)
+        else:
+            line = 1
+            for table in stream_binary(path, rows):
+                yield Sheet(table, str(path), options, np.arange(line, line + len(table)))
+                line += len(table)
+
+
+def stream_binary(path: Path, rows: int, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    """Parquet or Arrow, in tables of exactly so many rows but for the last."""
+    with contextlib.ExitStack() as stack:
+        if _format(path, _FORMATS) == "parquet":
+            import pyarrow.parquet
+
+            file = stack.enter_context(
+                pyarrow.parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False)
+            )
+            schema, batches = file.schema_arrow, file.iter_batches(rows, columns=columns)
+        else:
+            reader = _open_arrow(stack.enter_context(pa.OSFile(str(path))))
+            schema, batches = reader.schema, reader
+            if isinstance(reader, pa.ipc.RecordBatchFileReader):
+                batches = map(reader.get_batch, range(reader.num_record_batches))
+        held, given = schema.empty_table().select(columns or range(len(schema))), False
+        for batch in batches:
+            held = pa.concat_tables(
+                [held, pa.Table.from_batches([batch]).select(columns or range(len(schema)))]
+            )
+            while len(held) >= rows:
+                yield held[:rows]
+                held, given = held[rows:], True
+        if len(held) or not given:
+            yield held
+
+
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turns the system's and Arrow's errors into one line that names the file."""
@@ -59,6 +105,14 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: no such file") from None
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{path}: cannot be read: {_reason(error)}") from None
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path}: cannot be written: {_reason(error)}") from None
 
 
 def check_destination(path: Path) -> None:
@@ -108,11 +162,12 @@ def replacing(path: Path) -> Iterator[Path]:
     """A name to write to; it becomes `path` only once the block has succeeded."""
     draft = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.tmp")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        draft.replace(path)
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"{path}: cannot be written: {_reason(error)}") from None
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            with draft.open("rb+") as written:
+                os.fsync(written.fileno())  # or a power cut could leave the name with no contents
+            draft.replace(path)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -139,9 +194,13 @@ def _read_binary(path: Path, kind: str) -> pa.Table:
         with pyarrow.parquet.ParquetFile(path) as parquet:
             return parquet.read()
     with pa.OSFile(str(path)) as stream:
-        is_file = stream.read(6) == b"ARROW1"
-        stream.seek(0)
-        return (pa.ipc.open_file if is_file else pa.ipc.open_stream)(stream).read_all()
+        return _open_arrow(stream).read_all()
+
+
+def _open_arrow(stream: Any) -> Any:
+    is_file = stream.read(6) == b"ARROW1"
+    stream.seek(0)
+    return (pa.ipc.open_file if is_file else pa.ipc.open_stream)(stream)
 
 
 def _as_csv(table: pa.Table) -> pa.Table:

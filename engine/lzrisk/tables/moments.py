@@ -150,12 +150,17 @@ class MomentReader:
         """The orders that the column shows; failing that, those that the whole sheet shows."""
         if (chosen := self._columns.sheet.options.date_order) is not None:
             return {chosen}
-        shown: dict[str, set[str]] = {other: set() for other in self._words}
-        for other, words in self._words.items():
-            for _, _, spelt in words:
-                if spelt and spelt.unordered and (spelt.first > 12) != (spelt.second > 12):
-                    shown[other].add("dmy" if spelt.first > 12 else "mdy")
-        return shown.get(name) or set().union(*shown.values())
+        evidence = self._columns.sheet.evidence
+        shown = self.orders_shown() if evidence is None else evidence.orders
+        return {order for column, order in shown if column == name} or {order for _, order in shown}
+
+    def orders_shown(self) -> frozenset[tuple[str, str]]:
+        return frozenset(
+            (name, "dmy" if spelt.first > 12 else "mdy")
+            for name, words in self._words.items()
+            for _, _, spelt in words
+            if spelt and spelt.unordered and (spelt.first > 12) != (spelt.second > 12)
+        )
 
     @lazy
     def _words(self) -> dict[str, list[tuple[int, str, SpeltDate | None]]]:

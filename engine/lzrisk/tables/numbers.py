@@ -28,6 +28,7 @@ _SHAPE = (
 _WITH_POINT = r"^(?:\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?$"
 _WITH_COMMA = r"^(?:\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,\d*)?$"
 _EITHER = r"^[1-9]\d{0,2}[.,]\d{3}$"
+_SURE_POINT = r"(?:^|[^\d.])(?:0?\.\d+|\d+\.(?:\d\d?|\d{4,})|\d{4,}\.\d+)(?:$|[^\d.])"
 _LOOKALIKES = {"[\u2212\u2012\u2013]": "-", "[\u00a0\u202f\u2009]": " ", "\u2019": "'"}
 _AMBIGUOUS = "is ambiguous: is that a decimal mark or a thousands mark? Give --decimal . or ,"
 
@@ -117,28 +118,34 @@ class NumberReader:
         value = cells.doubles(size) * np.where(negative, -1.0, 1.0)
         return value, bare, valid & either & (mark is None)
 
+    def marks_shown(self) -> frozenset[str]:
+        """The decimal marks of the cells that can be read only one way."""
+        columns, marks = self.columns, set()
+        names = [name for name in self._numeric if cells.is_text(columns.cells(name).type)]
+        commas = (pc.any(pc.match_substring(columns.cells(name), ",")).as_py() for name in names)
+        if columns.sheet.delimiter == ";" or any(commas):
+            for name in names:
+                digits = _split(pc.replace_substring_regex(columns.distinct(name)[1], "^atm", ""))[
+                    "digits"
+                ]
+                point, comma = _matches(digits, _WITH_POINT), _matches(digits, _WITH_COMMA)
+                marks |= {"."} if (point & ~comma).any() else set()
+                marks |= {","} if (comma & ~point).any() else set()
+        elif any(
+            pc.any(pc.match_substring_regex(columns.cells(n), _SURE_POINT)).as_py() for n in names
+        ):
+            marks.add(".")
+        return frozenset(marks)
+
     @lazy
     def _mark(self) -> str | None:
         """The decimal mark, from the cells that can be read only one way; None if in doubt."""
         sheet = self.columns.sheet
         if sheet.options.decimal is not None:
             return sheet.options.decimal
-        texts = [
-            self.columns.distinct(name)[1]
-            for name in self._numeric
-            if cells.is_text(self.columns.cells(name).type)
-        ]
-        any_comma = any(pc.any(pc.match_substring(column, ",")).as_py() for column in texts)
-        if not any_comma and sheet.delimiter != ";":
-            return "."
-        marks = set()
-        for column in texts:
-            digits = _split(pc.replace_substring_regex(column, "^atm", ""))["digits"]
-            point, comma = _matches(digits, _WITH_POINT), _matches(digits, _WITH_COMMA)
-            marks |= {"."} if (point & ~comma).any() else set()
-            marks |= {","} if (comma & ~point).any() else set()
+        marks = self.marks_shown() if sheet.evidence is None else sheet.evidence.marks
         if len(marks) == 1:
-            return marks.pop()
+            return min(marks)
         usual = sheet.delimiter == "," or (not marks and sheet.delimiter != ";")
         return "." if usual else None
 

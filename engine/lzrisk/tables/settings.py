@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from lzrisk.errors import InputError, suggestion
-from lzrisk.tables.delimited import to_utf8
+from lzrisk.tables.delimited import read_text
 from lzrisk.tables.files import reading
 
 Value = TypeVar("Value")
@@ -16,13 +16,14 @@ _KINDS = {
     dict: "a table",
     list: "a list",
     int: "a whole number",
+    float: "a number",
     bool: "true or false",
 }
 
 
 def read_settings(path: Path) -> dict[str, Any]:
     with reading(path):
-        text = to_utf8(path.read_bytes(), str(path)).decode()
+        text = read_text(path)
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:
@@ -37,7 +38,7 @@ def check_keys(settings: Mapping[str, Any], known: Collection[str], where: str) 
 
 def setting(settings: Mapping[str, Any], key: str, kind: type[Value], where: str) -> Value | None:
     """An optional setting of a given type."""
-    value = settings.get(key)
-    if value is not None and type(value) is not kind:
+    value: Value | None = settings.get(key)
+    if value is not None and type(value) is not kind and (kind, type(value)) != (float, int):
         raise InputError(f"{where}: {key} is {value!r}; it must be {_KINDS[kind]}")
     return value

@@ -1,8 +1,9 @@
 """A table with what is known of its origin, and the names that its columns may have."""
 
 import dataclasses
+import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
 import numpy as np
@@ -35,6 +36,17 @@ class ReadOptions:
 
 
 @dataclasses.dataclass(frozen=True)
+class Evidence:
+    """What cells show of how a file is written: (column, dmy or mdy), and its decimal marks."""
+
+    orders: frozenset[tuple[str, str]] = frozenset()
+    marks: frozenset[str] = frozenset()
+
+    def __or__(self, other: "Evidence") -> "Evidence":
+        return Evidence(self.orders | other.orders, self.marks | other.marks)
+
+
+@dataclasses.dataclass(frozen=True)
 class Sheet:
     table: pa.Table
     source: str
@@ -42,6 +54,16 @@ class Sheet:
     lines: Ints | None = None  # each row's number as a spreadsheet would show it
     delimiter: str | None = None
     flaws: Mapping[int, str] = dataclasses.field(default_factory=dict)  # by row position
+    evidence: Evidence | None = None  # from the whole file, if this is a piece of one
+
+    def pieces(self, rows: int) -> Iterator["Sheet"]:
+        """Of like size, and at least one."""
+        count = self.table.num_rows
+        ends = np.linspace(0, count, max(-(-count // rows), 1) + 1).astype(int).tolist()
+        for first, stop in itertools.pairwise(ends):
+            flaws = {row - first: flaw for row, flaw in self.flaws.items() if first <= row < stop}
+            lines = self.line_numbers(np.arange(first, stop))
+            yield dataclasses.replace(self, table=self.table[first:stop], lines=lines, flaws=flaws)
 
     def line_numbers(self, rows: Ints) -> Ints:
         return np.add(rows, 1) if self.lines is None else self.lines[rows]

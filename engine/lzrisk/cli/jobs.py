@@ -1,0 +1,53 @@
+"""`lzrisk run`."""
+
+import types
+from pathlib import Path
+from typing import Annotated
+
+import pyarrow as pa
+import typer
+
+from lzkernels.threads import set_threads
+from lzrisk.cli import display
+from lzrisk.cli.options import SOME_FAILED, Asof, Scheduler, Threads
+from lzrisk.cli.progress import progress
+from lzrisk.errors import InputError
+
+
+def run(
+    job: Annotated[Path, typer.Argument(metavar="JOB", help="A job's TOML file.")],
+    check: Annotated[
+        bool, typer.Option("--check", help="Check every input; price and write nothing.")
+    ] = False,
+    asof: Asof = None,
+    out: Annotated[Path | None, typer.Option(help="A folder, in place of the job's own.")] = None,
+    scheduler: Scheduler = None,
+    threads: Threads = None,
+) -> None:
+    """Run an overnight job, or resume one that was cut short."""
+    from lzrisk.jobs.running import check_job, run_job
+    from lzrisk.jobs.settings import read_job
+
+    if threads is not None:
+        set_threads(threads)
+    settings, listener = (
+        read_job(job, asof, out),
+        types.SimpleNamespace(note=display.note, progress=progress),
+    )
+    verdict = check_job(settings) if check else run_job(settings, scheduler, listener)
+    print(
+        f"{job} is checked; nothing was priced"
+        if check
+        else f"The report is {settings.out / 'report.html'}"
+    )
+    counts, errors = verdict.counts, pa.chunked_array([verdict.first_errors], pa.string())
+    try:
+        display.conclude(
+            counts["ok"], counts["expired"], errors, counts["error"], "good" if check else "priced"
+        )
+    finally:
+        if verdict.failure:
+            raise InputError(f"the job {'would fail' if check else 'failed'}: {verdict.failure}")
+    if verdict.gaps:
+        display.note(f"error: {verdict.gaps:,} row(s) of risk, scenarios or exposure have no value")
+        raise typer.Exit(SOME_FAILED)

@@ -1,0 +1,194 @@
+"""Everything that a job needs before it prices: inputs loaded, hashed and surveyed."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lzkernels.arrays import Ints
+from lzrisk.bootstrap.reading import read_market
+from lzrisk.errors import InputError, warn
+from lzrisk.jobs.settings import Job
+from lzrisk.jobs.versions import versions
+from lzrisk.market.market import Market
+from lzrisk.models.files import read_model
+from lzrisk.models.knobs import Models, Responses, by_currency
+from lzrisk.names import squeeze
+from lzrisk.portfolio.reading import evidence_in, trade_ids
+from lzrisk.portfolio.schema import TRADES
+from lzrisk.pricing import engines
+from lzrisk.pricing.inputs import curves_for
+from lzrisk.pricing.study import BY_TRADE, group_name
+from lzrisk.risk.shocks import Shocks
+from lzrisk.simulation.curves import gaussian_model
+from lzrisk.simulation.positions import netting_columns
+from lzrisk.tables import cells
+from lzrisk.tables.columns import Columns
+from lzrisk.tables.files import reading, stream_sheets
+from lzrisk.tables.sheet import Evidence, Sheet
+
+if TYPE_CHECKING:
+    from lzrisk.calibration.fitting import Fit
+
+_SHARD, _SMALL_SHARD = 250_000, 20_000  # trades; the second if each gives many rows
+_SHARD_ROWS = 2_000_000
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Plan:
+    """What a shard needs. It is all that a worker is sent, besides the shard's rows."""
+
+    job: Job
+    market: Market
+    models: Models
+    by: Mapping[str, tuple[str, ...]]
+    shocks: Shocks | None
+    responses: Sequence[Responses]
+    exposure_currency: str | None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Survey:
+    """One pass over the trades, so that every shard is read as the whole file would be."""
+
+    job: Job
+    size: int
+    evidence: Mapping[Path, Evidence]
+    rows: int
+    headers: Sequence[Columns]  # of each file, with no rows
+
+    @classmethod
+    def of(cls, job: Job, size: int) -> "Survey":
+        evidence, headers, hashes = dict.fromkeys(job.trades, Evidence()), {}, []
+        for path in job.trades:
+            for sheet in stream_sheets(path, TRADES, job.reading, size):
+                columns = Columns(dataclasses.replace(sheet, evidence=Evidence()), TRADES)
+                for name in ("type", "notional", "end"):
+                    columns.require(name)
+                evidence[path] |= evidence_in(columns)
+                hashes.append(cells.hashes(trade_ids(columns)) * ("trade_id" in columns))
+                if path not in headers:
+                    headers[path] = Columns(
+                        Sheet(sheet.table.schema.empty_table(), sheet.source), TRADES
+                    )
+        survey = cls(job, size, evidence, sum(map(len, hashes)), list(headers.values()))
+        survey._warn_of_repeats(np.concatenate(hashes))
+        return survey
+
+    def sheets(self) -> Iterator[Sheet]:
+        for path in self.job.trades:
+            for sheet in stream_sheets(path, TRADES, self.job.reading, self.size):
+                yield dataclasses.replace(sheet, evidence=self.evidence[path])
+
+    def _warn_of_repeats(self, hashes: Ints) -> None:
+        hashes.sort()
+        repeats = np.unique(hashes[1:][(hashes[1:] == hashes[:-1]) & (hashes[1:] != 0)])
+        for sheet in self.sheets() if len(repeats) else ():
+            ids = trade_ids(Columns(sheet, TRADES))
+            if len(rows := np.flatnonzero(np.isin(cells.hashes(ids), repeats))):
+                first = f"{ids[rows[0]].as_py()[:40]!r} on row {sheet.line_numbers(rows[:1])[0]}"
+                warn(
+                    f"{sheet.source}: duplicate trade_id {first}; {len(repeats):,} id(s) repeat,"
+                    " and every row is priced"
+                )
+                return
+
+
+class Inputs:
+    """Loading a job checks all of it but the trades' rows."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.hashes = {path: file_hash(path) for path in (*job.trades, *job.other_inputs)}
+        options = dataclasses.replace(job.reading, encoding=None, sheet=None)
+        market = read_market(
+            job.market, job.asof, interpolation=job.interpolation, conventions=job.conventions,
+            date_order=options.date_order, decimal=options.decimal,
+        )  # fmt: skip
+        self.hashes |= {path: file_hash(path) for path in market.files}
+        self.market, self.models, self._options = market, read_model(job.model), options
+        for currency, model in by_currency(self.models).items():
+            engines.engine(model, job.method)
+            curves_for(market, currency, model)
+        shocks = self._shocks(self.models)
+        by_trade = {
+            name: by is not None and "tradeid" in map(squeeze, by) for name, by in job.by.items()
+        }
+        size = (
+            _SMALL_SHARD
+            if job.cashflows or by_trade.get("risk") or job.by.get("risk", ()) is None
+            else _SHARD
+        )
+        if shocks is not None and by_trade["scenarios"]:
+            size = min(size, 1 + _SHARD_ROWS // len(shocks.names))
+        self.survey = Survey.of(job, job.shard_size or size)
+        self._by = {name: self._keys(name, by) for name, by in job.by.items()}
+        self._currency = job.exposure_currency or market.home_currency
+        if "exposure" in job.by:
+            gaussian_model(self.models, self._currency)
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal only for runs whose shards must be equal."""
+        facts = [self.job.written, self.market.asof, list(self.hashes.values()), self.survey.size]
+        # Errors quote each file's name as it was given.
+        facts += [list(map(str, self.job.trades)), versions()]
+        return hashlib.sha256(json.dumps(facts, default=str, sort_keys=True).encode()).hexdigest()[
+            :20
+        ]
+
+    def check_quotes(self) -> None:
+        if self.job.quotes is not None:
+            from lzrisk.calibration.fitting import problems_of
+
+            problems_of(self.job.quotes, self.market, self.models, self.job.fit, self._options)
+
+    def calibrate(self) -> "Fit | None":
+        if self.job.quotes is None:
+            return None
+        from lzrisk.calibration.fitting import calibrate
+
+        return calibrate(self.job.quotes, self.market, self.models, self.job.fit, self._options)
+
+    def plan(self, fit: "Fit | None") -> Plan:
+        models = self.models if fit is None else fit.models
+        responses = fit.responses() if fit is not None and "risk" in self._by else []
+        return Plan(
+            self.job, self.market, models, self._by, self._shocks(models), responses, self._currency
+        )
+
+    def check_unchanged(self) -> None:
+        for path, digest in self.hashes.items():
+            if file_hash(path) != digest:
+                raise ChangedInput(f"{path}: changed while the job ran; run it again")
+
+    def _shocks(self, models: Models) -> Shocks | None:
+        asked = "scenarios" in self.job.by
+        return self.job.sources.shocks(self.market, models, self._options) if asked else None
+
+    def _keys(self, output: str, given: tuple[str, ...] | None) -> tuple[str, ...]:
+        """As the first file spells them; every file must have them."""
+        first = self.survey.headers[0]
+        usual: dict[str, Any] = {
+            "risk": BY_TRADE,
+            "exposure": netting_columns(first),
+            "scenarios": (),
+        }
+        names = usual[output] if given is None else given
+        for columns in self.survey.headers[1:]:
+            for name in names:
+                group_name(columns, name)
+        return tuple(group_name(first, name) for name in names)
+
+
+class ChangedInput(InputError):
+    """The shards made so far cannot be trusted."""
+
+
+def file_hash(path: Path) -> str:
+    with reading(path), path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -1,0 +1,262 @@
+"""Runs a job from its file to its published folder, or only checks it."""
+
+import collections
+import contextlib
+import dataclasses
+import datetime
+import json
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, Protocol
+
+from lzkernels.threads import get_threads, map_threads
+from lzrisk.errors import InputError, collected_warnings
+from lzrisk.jobs.cluster import mapper_for
+from lzrisk.jobs.folder import MANIFEST, OUTPUTS, Folder
+from lzrisk.jobs.gathering import Gatherer
+from lzrisk.jobs.movers import changes_since
+from lzrisk.jobs.plans import ChangedInput, Inputs, Plan, file_hash
+from lzrisk.jobs.settings import Job
+from lzrisk.jobs.shards import work
+from lzrisk.jobs.versions import versions
+from lzrisk.models.files import model_text, write_model
+from lzrisk.pricing.compiled import problems_before_pricing
+from lzrisk.pricing.inputs import read_trades
+from lzrisk.pricing.results import STATUSES
+from lzrisk.report.overview import Changes, Overview
+from lzrisk.tables.files import replacing, write_table
+from lzrisk.tables.sheet import Sheet
+
+if TYPE_CHECKING:
+    from lzrisk.calibration.fitting import Fit
+
+MANIFEST_FORMAT = 1
+_MOST_WARNINGS, _ERRORS_KEPT = 50, 10
+
+
+class Listener(Protocol):
+    def note(self, message: str) -> None: ...
+
+    def progress(
+        self, label: str, total: int
+    ) -> contextlib.AbstractContextManager[Callable[[int], None]]: ...
+
+
+@dataclasses.dataclass(frozen=True)
+class Verdict:
+    counts: dict[str, int]
+    first_errors: list[str]
+    failure: str | None  # why the job as a whole has failed
+    gaps: int = 0  # rows of risk, scenarios or exposure with no value, apart from failed trades
+
+
+def check_job(job: Job) -> Verdict:
+    """Reads and compiles everything, and prices and writes nothing."""
+    inputs = Inputs(job)
+    inputs.check_quotes()
+    Folder(job.out).check_room(_outputs(job), inputs.hashes)
+    counts, errors = collections.Counter[str](), list[str]()
+    for sheet in inputs.survey.sheets():
+        book = read_trades(sheet, inputs.market, job.reading)
+        problems, expired = problems_before_pricing(book, inputs.market, inputs.models)
+        failed, gone = int(problems.failed.sum()), int((expired & ~problems.failed).sum())
+        counts.update(ok=book.columns.count - failed - gone, expired=gone, error=failed)
+        errors += (
+            book.columns.messages(problems).drop_null()[: _ERRORS_KEPT - len(errors)].to_pylist()
+        )
+    counted = _counted(counts)
+    return Verdict(counted, errors, _failure(job, counted))
+
+
+def run_job(job: Job, scheduler: str | None, listener: Listener) -> Verdict:
+    folder = Folder(job.out)
+    with folder.locked(), collected_warnings() as said:
+        run = _Run(job, folder, listener, said)
+        try:
+            manifest = run.finish(scheduler)
+        except ChangedInput:
+            folder.discard_shards()
+            raise
+        finally:
+            for message in run.warnings:
+                listener.note(f"warning: {message}")
+    return Verdict(
+        manifest["counts"], manifest["first_errors"], manifest["failure"], manifest["gaps"]
+    )
+
+
+class _Run:
+    def __init__(self, job: Job, folder: Folder, listener: Listener, said: list[str]) -> None:
+        self._job, self._folder, self._listener, self._said = job, folder, listener, said
+        self._started, self._timings = datetime.datetime.now(datetime.UTC), dict[str, float]()
+        self._counts, self._shards, self._reused = collections.Counter[str](), 0, 0
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(self._said))[:_MOST_WARNINGS]
+
+    def finish(self, scheduler: str | None) -> dict[str, Any]:
+        job, folder = self._job, self._folder
+        resumed = folder.finish_publishing()
+        with self._timed("read"):
+            inputs = Inputs(job)
+        if resumed and folder.manifest().get("fingerprint") == inputs.fingerprint:
+            self._listener.note("finished publishing the run that was cut short")
+            return folder.manifest()
+        folder.check_room(_outputs(job), inputs.hashes)
+        folder.begin(inputs.fingerprint)
+        with self._timed("calibrate"):
+            plan = inputs.plan(fit := inputs.calibrate())
+        with self._timed("price"):
+            self._price(inputs, plan, scheduler)
+        inputs.check_unchanged()
+        with self._timed("gather"):
+            overview = self._gather(plan, fit)
+        with self._timed("report"):
+            from lzrisk.report.page import report_page
+
+            with replacing(folder.draft / "report.html") as draft:
+                draft.write_text(report_page(overview), encoding="utf-8")
+        manifest = self._manifest(inputs, overview, scheduler)
+        with replacing(folder.draft / MANIFEST) as draft:
+            draft.write_text(json.dumps(manifest, indent=2, default=str) + "\n", encoding="utf-8")
+        folder.publish()
+        return manifest
+
+    @contextlib.contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self._timings[stage] = round(time.perf_counter() - started, 3)
+
+    def _price(self, inputs: Inputs, plan: Plan, scheduler: str | None) -> None:
+        folder, rows = self._folder, inputs.survey.rows
+        self._listener.note(f"read {rows:,} trades from {len(self._job.trades):,} file(s)")
+        with self._listener.progress("trades", rows) as advance, mapper_for(scheduler) as mapper:
+
+            def unfinished() -> Iterator[tuple[int, Sheet]]:
+                for number, sheet in enumerate(inputs.survey.sheets()):
+                    self._shards += 1
+                    if folder.finished(number) is None:
+                        yield number, sheet
+                    else:
+                        self._reused += 1
+                        advance(sheet.table.num_rows)
+
+            for number, shard in mapper(work, plan, unfinished()):
+                folder.save(number, shard)
+                advance(sum(shard.counts.values()))
+        if self._reused:
+            self._listener.note(
+                f"resumed: {self._reused:,} of {self._shards:,} shards were finished"
+            )
+        for number in range(self._shards):
+            if (record := folder.finished(number)) is None:
+                raise InputError(
+                    f"{folder.out}: a shard was removed while the job ran; run it again"
+                )
+            self._counts.update(record["counts"])
+            self._said += record["warnings"]
+
+    def _gather(self, plan: Plan, fit: "Fit | None") -> Overview:
+        job, draft, counts = self._job, self._folder.draft, _counted(self._counts)
+        gatherer = Gatherer(plan, self._folder, self._shards)
+        totals, causes = gatherer.results(), gatherer.errors()
+        analyses = {name: getattr(gatherer, name)() for name in plan.by}
+        if job.cashflows:
+            gatherer.cashflows()
+        if fit is not None:
+            write_table(fit.table, draft / "calibration.csv")
+            write_model(fit.models, draft / "calibrated_model.toml")
+        changes = self._changes(plan)
+        if not job.prices:
+            (draft / "results.parquet").unlink()
+        return Overview(
+            job.title,
+            self._started,
+            plan.market,
+            model_text(plan.models),
+            counts,
+            _failure(job, counts),
+            self.warnings,
+            totals,
+            causes,
+            changes,
+            job.confidences,
+            None if fit is None else fit.rms,
+            **analyses,
+        )
+
+    def _changes(self, plan: Plan) -> Changes | None:
+        before, name = self._folder.manifest(), "results.parquet"
+        if name not in before.get("outputs", ()):
+            return None
+        try:
+            label = (
+                f"valued on {before['asof']}" if before["asof"] else f"started {before['started']}"
+            )
+            return changes_since(
+                self._job.out / name, self._folder.draft / name, plan.market, label
+            )
+        except (InputError, KeyError) as error:  # yesterday's trouble must not stop today's run
+            self._said.append(f"the previous results are not compared: {error}")
+            return None
+
+    def _manifest(
+        self, inputs: Inputs, overview: Overview, scheduler: str | None
+    ) -> dict[str, Any]:
+        job, draft = self._job, self._folder.draft
+        written = [name for name in OUTPUTS if (draft / name).exists()]
+        digests = map_threads(lambda name: file_hash(draft / name), written)
+        finished, examples = datetime.datetime.now(datetime.UTC), overview.causes["example"]
+        return {
+            "format_version": MANIFEST_FORMAT,
+            "status": "failed"
+            if overview.failure
+            else "partial"
+            if overview.counts["error"] or overview.gaps
+            else "ok",
+            "failure": overview.failure,
+            "fingerprint": inputs.fingerprint,
+            "asof": inputs.market.asof,
+            "counts": overview.counts,
+            "gaps": overview.gaps,
+            "first_errors": examples[:_ERRORS_KEPT].to_pylist(),
+            "warnings": self.warnings,
+            "inputs": {
+                str(path): digest
+                for path, digest in ({job.path: file_hash(job.path)} | inputs.hashes).items()
+            },
+            "outputs": dict(zip(written, digests, strict=True)),
+            "settings": job.written,
+            "versions": versions(),
+            "run": {
+                "shards": self._shards,
+                "reused": self._reused,
+                "threads": get_threads(),
+                "scheduler": scheduler,
+            },
+            "started": self._started.isoformat(timespec="seconds"),
+            "timings": self._timings
+            | {"total": round((finished - self._started).total_seconds(), 3)},
+        }
+
+
+def _counted(counts: collections.Counter[str]) -> dict[str, int]:
+    return {"read": counts.total(), **{status: counts[status] for status in STATUSES}}
+
+
+def _failure(job: Job, counts: dict[str, int]) -> str | None:
+    share = counts["error"] / max(counts["read"], 1)
+    if not counts["read"]:
+        return "the trade files have no rows"
+    if share > job.max_failed_share:
+        return f"{share:.3%} of the trades failed, above the limit of {job.max_failed_share:.3%}"
+    return None
+
+
+def _outputs(job: Job) -> list[str]:
+    wanted = {"results": job.prices, "cashflows": job.cashflows, "errors": True, "report": True}
+    wanted |= dict.fromkeys(job.by, True) | {"value_at_risk": "scenarios" in job.by}
+    wanted |= dict.fromkeys(("calibration", "calibrated_model"), job.quotes is not None)
+    return [name for name in OUTPUTS if wanted.get(name.partition(".")[0])]

@@ -1,0 +1,106 @@
+"""One shard of a job: its rows in, its tables out. It reads and writes no file."""
+
+import dataclasses
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lzrisk.errors import InputError, collected_warnings
+from lzrisk.jobs.plans import Plan
+from lzrisk.portfolio.reading import Book
+from lzrisk.pricing.cashflows import list_book
+from lzrisk.pricing.compiled import Compiled, price_book
+from lzrisk.pricing.inputs import read_trades
+from lzrisk.pricing.results import product_names
+from lzrisk.pricing.study import Study, group_column, group_name
+from lzrisk.report.totals import totals
+from lzrisk.risk.scenarios import ScenarioRun
+from lzrisk.risk.sensitivities import risk_tables
+from lzrisk.simulation.positions import positions_of
+from lzrisk.tables import cells
+from lzrisk.tables.sheet import Sheet
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Shard:
+    tables: dict[str, pa.Table]
+    counts: dict[str, int]
+    warnings: list[str]
+
+
+def work(plan: Plan, task: tuple[int, Sheet]) -> tuple[int, Shard]:
+    number, sheet = task
+    job, market, models = plan.job, plan.market, plan.models
+    with collected_warnings() as said:
+        book = read_trades(sheet, market, job.reading)
+        if plan.by:
+            study = Study.of(Compiled.of(book, market, models), market, models, job.method, ())
+            results, tables = study.results, _analyses(plan, study)
+        else:
+            results, tables = price_book(book, market, models, job.method), {}
+        if job.cashflows:
+            tables["cashflows"] = list_book(book, market, models, job.method)[0]
+    counts = {
+        row["values"]: row["counts"] for row in pc.value_counts(results["status"]).to_pylist()
+    }
+    tables |= {
+        "results": results,
+        "errors": _errors(book, results),
+        "totals": _totals(book, results),
+    }
+    return number, Shard(tables, counts, said)
+
+
+def _analyses(plan: Plan, study: Study) -> dict[str, pa.Table]:
+    def grouped(output: str) -> tuple[Study, dict[str, str]]:
+        """Also this file's spellings of the keys, and the job's."""
+        names = {group_name(study.compiled.book.columns, key): key for key in plan.by[output]}
+        return study.regrouped(tuple(name for name in names if name != "currency")), names
+
+    def renamed(table: pa.Table, names: dict[str, str]) -> pa.Table:
+        return table.rename_columns([names.get(name, name) for name in table.column_names])
+
+    tables = {}
+    if "risk" in plan.by:
+        own, names = grouped("risk")
+        tables["risk"] = renamed(
+            pa.concat_tables(risk_tables(own, plan.job.measures, plan.responses)), names
+        )
+    if plan.shocks is not None:
+        own, names = grouped("scenarios")
+        run = ScenarioRun(own, plan.shocks)
+        tables["scenarios"] = renamed(pa.concat_tables(run.tables()), names)
+        tables["scenario_sums"] = renamed(run.sums, names)
+    if "exposure" in plan.by:
+        own, names = grouped("exposure")
+        positions = positions_of(own, plan.exposure_currency).tables()
+        for name, table in positions.items():
+            tables[f"positions_{name}"] = (
+                renamed(table, names) if name in ("sets", "failures") else table
+            )
+    return tables
+
+
+def _errors(book: Book, results: pa.Table) -> pa.Table:
+    rows, sheet = np.flatnonzero(cells.flags(results["error"].is_valid())), book.columns.sheet
+    return pa.table({
+        "trade_id": results["trade_id"].take(rows),
+        "source": pa.repeat(pa.scalar(sheet.source, pa.large_string()), len(rows)),
+        "row": sheet.line_numbers(rows),
+        "error": results["error"].take(rows),
+    })  # fmt: skip
+
+
+def _totals(book: Book, results: pa.Table) -> pa.Table:
+    try:
+        books = group_column(book, results, group_name(book.columns, "book"))
+    except InputError:
+        books = pa.nulls(len(results), pa.large_string())
+    amounts = results.select(
+        [n for n in ("currency", "pv", "pv_base") if n in results.column_names]
+    )
+    return totals(
+        amounts.append_column("book", books).append_column("type", product_names(book)),
+        ["book", "type"],
+    )

@@ -1,0 +1,42 @@
+"""What the report shows of a run. Nothing here has a row for each trade."""
+
+import dataclasses
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from lzrisk.market.market import Market
+
+
+class Changes(NamedTuple):
+    label: str
+    totals: pa.Table  # by currency: previous, kept, new, gone, current
+    movers: pa.Table
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Overview:
+    title: str
+    started: datetime.datetime
+    market: Market
+    models: str
+    counts: Mapping[str, int]
+    failure: str | None
+    warnings: Sequence[str]
+    totals: pa.Table  # by currency, book and type
+    causes: pa.Table
+    changes: Changes | None
+    confidences: Sequence[float]
+    fit_error: float | None
+    risk: pa.Table | None = None  # by currency
+    scenarios: pa.Table | None = None  # by group
+    exposure: pa.Table | None = None
+
+    @property
+    def gaps(self) -> int:
+        """Sums that could not be made, and trades that priced but have no exposure."""
+        tables = ((self.risk, "value"), (self.scenarios, "pnl"), (self.exposure, "epe"))
+        lacking = sum(table[name].null_count for table, name in tables if table is not None)
+        return lacking - (self.counts["error"] if self.exposure is not None else 0)
