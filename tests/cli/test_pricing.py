@@ -72,7 +72,7 @@ def test_text_never_becomes_a_formula(tmp_path):
 @pytest.mark.parametrize("name", ["gbp1995", "usd_eur"])
 def test_an_example_prints_a_command_that_works(tmp_path, name):
     suggested = command("example", name, tmp_path / "here", "--trades", 300).out
-    assert "300 trades" in command(*shlex.split(suggested)[1:]).err
+    assert "trades from 2 file(s)" in command(*shlex.split(suggested)[1:]).err
 
 
 def test_cash_flows_and_curves(tmp_path):

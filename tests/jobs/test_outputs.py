@@ -55,7 +55,8 @@ def test_shards_give_what_the_whole_book_does(tmp_path):
 
 
 def test_it_can_calibrate_first_and_go_by_trade(tmp_path):
-    extra = 'risk = true\n[scenarios]\nby = "trade_id"\n[calibration]\nquotes = "quotes.csv"\nstarts = 1\n'
+    extra = 'risk = true\n[scenarios]\nby = "trade_id"\n'
+    extra += '[calibration]\nquotes = "quotes.csv"\nstarts = 1\n'
     command("run", job := make_job(tmp_path, extra, count=30, shard=20))
     market, start = inputs(job)
     fit = lzrisk.calibrate(tmp_path / "quotes.csv", market, start, starts=1)

@@ -82,4 +82,8 @@ def _colours(values: Floats) -> list[str]:
 
 
 def _short(label: str) -> str:
-    return f"{float(label):.3g}" if label.replace(".", "", 1).isdecimal() else label[-12:]
+    return (
+        f"{float(label):.3g}"
+        if label.replace(".", "", 1).isdecimal()
+        else label.replace(" to ", "+")[:16]
+    )

@@ -91,9 +91,13 @@ def _scenarios(pnl: pa.Table, base: str | None, confidences: Sequence[float]) ->
     whole = summary.filter(pc.field("scope") == "total")
     if len(whole) < len(summary):
         worst = tails.with_contributors(worst, pnl, base, 1)
+    highest = summary.filter(
+        (pc.field("scope") == "group") & (pc.field("confidence") == max(confidences))
+    )
+    shown = pa.concat_tables([whole, highest.sort_by([("var", "descending")])])
     return {
         "pnl": _picture(pnl_figure(tails.totals(pnl, base), whole)),
-        "tails": _grid(summary, base),
+        "tails": _grid(shown.drop_columns("scenarios"), base),
         "worst": _grid(worst, base),
         "rule": tails.RULE,
         "at_risk": whole.to_pylist()[-1]
