@@ -8,6 +8,7 @@ from lzrisk.api.simulation import simulate
 from lzrisk.bootstrap.reading import read_market
 from lzrisk.errors import InputError, InputWarning
 from lzrisk.market.market import Market
+from lzrisk.models.bgm import BGM, NormalHJM
 from lzrisk.models.files import read_model, write_model
 from lzrisk.models.hull_white import HullWhite
 from lzrisk.models.linear import G2, GaussianHJM, Humped
@@ -17,6 +18,7 @@ from lzrisk.models.mercurio_moraleda import MercurioMoraleda
 __version__ = "0.1.0"
 
 __all__ = [
+    "BGM",
     "G2",
     "LZ",
     "GaussianHJM",
@@ -26,6 +28,7 @@ __all__ = [
     "InputWarning",
     "Market",
     "MercurioMoraleda",
+    "NormalHJM",
     "Portfolio",
     "calibrate",
     "cashflows",

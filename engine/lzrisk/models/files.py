@@ -37,6 +37,8 @@ _TYPES = {
     "humped": _Type("linear", "Humped"),
     "mercurio_moraleda": _Type("mercurio_moraleda", "MercurioMoraleda"),
     "gaussian_hjm": _Type("linear", "GaussianHJM"),
+    "bgm": _Type("bgm", "BGM"),
+    "normal_hjm": _Type("bgm", "NormalHJM"),
 }
 _FORWARDS = ("forwards", "forward_times")
 

@@ -128,6 +128,7 @@ class Part:
     options: FlowOptions
     bermudans: Bermudans
     optionlets: Optionlets
+    elapsed: float = 0.0  # years taken off every time, for theta
 
     @property
     def holdings(self) -> list[Holdings]:

@@ -20,6 +20,12 @@ _ENGINES = {
         "mc": "monte_carlo.Simulated",
         "pde": "pde.FiniteDifferences",
     },
+    "BGM": {
+        "auto": "bgm.formulas.BGMValuation",
+        "paper": "bgm.formulas.PaperSwaptions",
+        "mc": "bgm.simulation.BGMSimulation",
+    },
+    "NormalHJM": {"auto": "bgm.normal_hjm.NormalHJMValuation"},
 }
 
 

@@ -56,6 +56,7 @@ def _aged(part: Part, years: float) -> Part:
     claims, optionlets = part.claims, part.optionlets
     return replace(
         part,
+        elapsed=years,
         nodes=replace(part.nodes, times=tuple(times - years for times in part.nodes.times)),
         claims=claims.of(periods(claims.periods), projection(claims.projection)),
         options=options(part.options),
