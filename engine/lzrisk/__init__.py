@@ -1,5 +1,8 @@
 """A fast interest-rate risk engine built on the Langevin-Zamrik model."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from lzkernels.threads import set_threads
 from lzrisk.api.calibration import calibrate
 from lzrisk.api.portfolio import Portfolio
@@ -8,12 +11,14 @@ from lzrisk.api.simulation import simulate
 from lzrisk.bootstrap.reading import read_market
 from lzrisk.errors import InputError, InputWarning
 from lzrisk.market.market import Market
-from lzrisk.models.bgm import BGM, NormalHJM
 from lzrisk.models.files import read_model, write_model
 from lzrisk.models.hull_white import HullWhite
 from lzrisk.models.linear import G2, GaussianHJM, Humped
 from lzrisk.models.lz import LZ
 from lzrisk.models.mercurio_moraleda import MercurioMoraleda
+
+if TYPE_CHECKING:
+    from lzrisk.models.bgm import BGM, NormalHJM
 
 __version__ = "0.1.0"
 
@@ -39,3 +44,12 @@ __all__ = [
     "simulate",
     "write_model",
 ]
+
+# Models that load on first use, so that they add nothing to the start of a Gaussian run.
+_ON_DEMAND = {"BGM": "bgm", "NormalHJM": "bgm"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module 'lzrisk' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"lzrisk.models.{_ON_DEMAND[name]}"), name)

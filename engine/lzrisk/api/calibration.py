@@ -23,6 +23,11 @@ class Calibration:
     rms: float
     _fit: "Fit" = dataclasses.field(repr=False)
 
+    @property
+    def correlation_rms(self) -> float | None:
+        """The root mean square error in the correlations, if any were given."""
+        return self._fit.correlation_rms
+
 
 def calibrate(
     quotes: Any, market: Any, model: Any, method: str = "auto", **settings: Any
@@ -30,7 +35,7 @@ def calibrate(
     """Fit a model to quoted options, starting from `model`. A failed fit raises InputError.
 
     The settings are `fixed`, `bounds`, `error`, `starts`, `bootstrap` and `max_error`, and for a
-    matrix `quoted`, `index` and `frequency`.
+    matrix `quoted`, `index` and `frequency`; for a BGM, `correlations` and `correlation_weight`.
     """
     from lzrisk.calibration import fitting
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from lzrisk.calibration import least_squares, strips
+from lzrisk.calibration.correlations import read_correlations
 from lzrisk.calibration.problem import Problem
 from lzrisk.calibration.quotes import KINDS, read_option_quotes
 from lzrisk.calibration.settings import FitSettings
@@ -31,6 +32,12 @@ class Fit:
     table: pa.Table
     rms: float
     problems: Sequence[Problem]
+
+    @property
+    def correlation_rms(self) -> float | None:
+        """The root mean square error in the correlations, if any were given; the worst model's."""
+        errors = (p.correlations.rms(p.model) for p in self.problems if p.correlations)
+        return max(errors, default=None)
 
     def responses(self) -> list[Responses]:
         return [problem.responses() for problem in self.problems]
@@ -68,9 +75,17 @@ def problems_of(
     models, held = _hold(models, settings.fixed)
     bounds = _bounds(models, settings.bounds)
     targets = Targets(read_option_quotes(quotes, market, settings, options), market, models, method)
+    correlations = None
+    if (table := settings.correlations) is not None:
+        correlations = read_correlations(table, settings.correlation_weight, options)
     problems = (
         Problem(
-            targets, currency, model, _free(model, currency, held, bounds, market), settings.error
+            targets,
+            currency,
+            model,
+            _free(model, currency, held, bounds, market),
+            settings.error,
+            correlations,
         )
         for currency, model in by_currency(models).items()
     )
@@ -85,6 +100,8 @@ def _solved(problem: Problem, settings: FitSettings) -> Problem:
         return strips.bootstrap(problem)
     if not problem.free:
         raise InputError("every parameter is fixed, so there is nothing to fit")
+    if problem.correlations is not None and problem.correlations.weight:
+        counted += problem.correlations.misses(problem.model).size
     if counted < len(problem.free):
         warn(
             f"{counted} quote(s) cannot settle {len(problem.free)} parameters; other fits are as"

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lzkernels.arrays import Floats, Ints
+from lzrisk.calibration.correlations import Correlations, half_hessian
 from lzrisk.calibration.quotes import KINDS
 from lzrisk.calibration.targets import Targets
 from lzrisk.lazy import lazy
@@ -26,6 +27,7 @@ class Problem:
     model: Model
     free: Mapping[str, tuple[float, float]]  # each knob's bounds
     error: str
+    correlations: Correlations | None = None
 
     @lazy
     def parts(self) -> list[Part]:
@@ -63,7 +65,14 @@ class Problem:
 
     def errors(self, points: Floats) -> Floats:
         """Weighted, so that their squares add up to what is minimised."""
-        return (self.prices(points) - self.wanted) * self._factors
+        errors = (self.prices(points) - self.wanted) * self._factors
+        return np.hstack([errors, self._correlation_errors(points)])
+
+    def _correlation_errors(self, points: Floats) -> Floats:
+        if self.correlations is None:
+            return np.empty((len(points), 0))
+        weight = float(self.targets.quotes.weight[self.rows].sum())
+        return self.correlations.errors(self.at(points.T[:, :, None]), weight)
 
     def responses(self) -> Responses:
         """At a minimum the gradient is zero, and stays so as a quote moves. Bound knobs stay."""
@@ -87,6 +96,8 @@ class Problem:
             if np.abs(miss * self._factors).max() > 1e-9:
                 bends = [(slopes(self.start + m) - slopes(self.start - m)) @ pull for m in moves]
                 hessian += np.array(bends) / (2.0 * step[:, None])
+            if self.correlations is not None:
+                hessian += half_hessian(self._correlation_errors, self.start, moves)
 
             def pull_at(factor: float) -> Floats:
                 values = quotes.value * factor

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from lzrisk.errors import InputError, suggestion
 
@@ -28,6 +29,8 @@ class FitSettings(MatrixTerms):
     starts: int = 6
     bootstrap: bool = False
     max_error: float = 0.25
+    correlations: Any = None  # a table, or its file
+    correlation_weight: float = 0.05
 
     def __post_init__(self) -> None:
         if isinstance(self.fixed, str):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import typer
 
 from lzrisk.calibration.settings import ERRORS, FitSettings
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from lzrisk.calibration.fitting import Fit
 
 _FORMATS = {"relative_error": "+z.2%", "rms_error": ".2%", "worst_error": "+.2%", "expiry": ".2f"}
+_FORMATS |= {"mean_error": ".2%", "correlation_rms": ".3f"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,6 +58,12 @@ class Fitting:
     frequency: Annotated[str | None, typer.Option(help="For quotes that have no such column.")] = (
         None
     )
+    correlations: Annotated[
+        Path | None, typer.Option(help="A table of correlations between rates, for a bgm model.")
+    ] = None
+    correlation_weight: Annotated[
+        float, typer.Option(min=0.0, help="What an error in them counts for, beside one in price.")
+    ] = 0.05
 
     @property
     def settings(self) -> FitSettings:
@@ -68,7 +76,7 @@ class Fitting:
                 raise typer.BadParameter("give it like kappa=0:2", param_hint="--bound") from None
         return FitSettings(
             self.quoted, self.index, self.frequency, listed(self.fix), bounds, self.error,
-            self.starts, self.bootstrap, self.max_error,
+            self.starts, self.bootstrap, self.max_error, self.correlations, self.correlation_weight,
         )  # fmt: skip
 
 
@@ -99,7 +107,7 @@ def calibrate(
     if out is not None:
         stem = out.with_suffix("") if out.suffix else out / "fit"
         errors, plot = errors or Path(f"{stem}_errors.csv"), plot or Path(f"{stem}.png")
-    check_outputs([quotes, market], errors)
+    check_outputs([quotes, market, fitting.correlations], errors)
     loaded = [common.market_and_models(market, path) for path in model]
     fits: dict[str, Fit] = {}
     for name, (basis, start) in zip(names, loaded, strict=True):
@@ -164,6 +172,8 @@ def _show(fits: dict[str, "Fit"]) -> None:
         {
             "model": name,
             "rms_error": fit.rms,
+            "mean_error": pc.mean(pc.abs(fit.table["relative_error"])).as_py(),
+            **({} if fit.correlation_rms is None else {"correlation_rms": fit.correlation_rms}),
             "worst_error": max(fit.table["relative_error"].drop_null().to_pylist(), key=abs),
         }
         for name, fit in fits.items()

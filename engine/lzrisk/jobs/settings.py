@@ -42,6 +42,7 @@ _SECTIONS: dict[str, dict[str, Any]] = {
     "calibration": {
         **dict.fromkeys(("quotes", "error", "quoted", "index", "frequency"), str),
         **{"fixed": _NAMES, "bounds": dict, "starts": int, "bootstrap": bool, "max_error": float},
+        **{"correlations": str, "correlation_weight": float},
     },
 }
 
@@ -80,7 +81,14 @@ class Job:
         """The files that it names, apart from the trades."""
         history = self.sources.history
         histories = history.values() if isinstance(history, dict) else [history]
-        named = (self.market, self.model, self.conventions, self.quotes, self.sources.shifts)
+        named = (
+            self.market,
+            self.model,
+            self.conventions,
+            self.quotes,
+            self.fit.correlations,
+            self.sources.shifts,
+        )
         return [path for path in (*named, *histories) if path is not None]
 
 
@@ -153,7 +161,10 @@ def read_job(path: Path, asof: str | None = None, out: Path | None = None) -> Jo
             exposure=ExposureSettings(**picked(exposure, "by", "currency")),
             exposure_currency=exposure.get("currency", "").upper() or None,
             quotes=located(fit.get("quotes")),
-            fit=FitSettings(**picked(fit, "quotes")),
+            fit=FitSettings(
+                **picked(fit, "quotes", "correlations"),
+                correlations=located(fit.get("correlations")),
+            ),
         )
         _check(job)
     except InputError as error:
