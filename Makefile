@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench bench-check
+.PHONY: demo test test-bounds test-avx2 lint bench bench-check
 
 demo: $(VENV)/.runtime
 	$(BIN)/lzrisk example gbp1995 demo --trades 100000 --force
@@ -10,6 +10,13 @@ demo: $(VENV)/.runtime
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest
+
+test-bounds: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest
+
+test-avx2: $(VENV)/.test
+	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma \
+		$(BIN)/python -m pytest tests/kernels tests/models tests/pricing
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ import pytest
 import lzrisk
 from benchmarks import figures
 from benchmarks.figures import seconds
+from lzkernels import flow_options
 from lzkernels.threads import get_threads
 
 # The share of its recorded ratio that a guarded benchmark must keep. It allows for a busy
@@ -16,12 +17,26 @@ _MEASURED = []
 def pytest_addoption(parser):
     parser.addoption("--record", action="store_true", help="write the figures to the docs")
     parser.addoption("--check", action="store_true", help="fail on a ratio far below its record")
+    parser.addoption("--slow-down", type=int, default=1, help="repeat the option kernel's work")
 
 
 def pytest_terminal_summary(terminalreporter, exitstatus, config):
     terminalreporter.write(f"\n{figures.tables(_MEASURED)}")
     if config.getoption("--record") and exitstatus == 0:
-        figures.record(_MEASURED)
+        figures.record(_MEASURED, whole=config.args == ["benchmarks"] and not config.option.keyword)
+
+
+@pytest.fixture(autouse=True)
+def slowed_on_purpose(request, monkeypatch):
+    """To show that --check can fail."""
+    repeats, run = request.config.getoption("--slow-down"), flow_options.run
+
+    def repeated(*arguments, **options):
+        for _ in range(repeats):
+            run(*arguments, **options)
+
+    if repeats > 1:
+        monkeypatch.setattr(flow_options, "run", repeated)
 
 
 @pytest.fixture

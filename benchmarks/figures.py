@@ -70,6 +70,7 @@ def duration(seconds):
 
 
 _UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
+_FIRST = ("From file", "Repricing")
 _HEADER = ["", "2 threads", "1 thread", "Baseline", "Ratio", "On 1 thread", "Target"]
 
 
@@ -96,7 +97,10 @@ def recorded():
     return {entry["name"]: Figure(**entry) for entry in stored}
 
 
-def record(figures):
+def record(figures, *, whole):
+    """A run of only some benchmarks replaces only their own rows."""
+    figures = list((({} if whole else recorded()) | {f.name: f for f in figures}).values())
+    figures.sort(key=lambda figure: (not figure.section.startswith(_FIRST), figure.section))
     entries = [dataclasses.asdict(figure) for figure in figures]
     for entry in entries:
         entry.update({k: float(f"{v:.5g}") for k, v in entry.items() if isinstance(v, float)})
