@@ -17,12 +17,11 @@ _BATCH = 512  # optionlets at a time
 
 
 class Gradient(NamedTuple):
-    """A sparse matrix by rows. If `basis` has rows, the columns are its rows, and it follows."""
+    """A sparse matrix, by rows."""
 
     offsets: Codes
     column: Codes
     slope: Floats
-    basis: Floats
 
 
 def add_deltas(
@@ -36,30 +35,43 @@ def add_deltas(
 def _add_deltas(
     lo: int, hi: int, exposures: Flows, scale: Floats, gradient: Gradient, rows: Ints, out: Floats
 ) -> None:
-    offsets, column, slope, basis = gradient
-    variables, touched = np.zeros(len(basis)), np.empty(len(basis) + 1, np.uint32)
+    offsets, column, slope = gradient
     for k in range(lo, hi):
         if scale[k] == 0.0:
             continue
         deltas = out[rows[k]]
-        target = variables if len(basis) else deltas
         for flow in range(exposures.offsets[k], exposures.offsets[k + 1]):
             claim = np.uint32(exposures.claim[np.uint64(flow)])
             amount = scale[k] * exposures.amount[np.uint64(flow)]
             for entry in range(np.uint32(offsets[claim]), np.uint32(offsets[claim + 1])):
-                target[np.uint32(column[entry])] += amount * slope[entry]
-        count = 0
-        for variable in range(len(basis)):
-            touched[count] = variable
-            count += variables[variable] != 0.0
-        for at in range(0, len(deltas) if count else 0, 2 * LANES):
-            first, second = load(deltas, at), load(deltas, at + LANES)
-            for variable in touched[:count]:
-                first = first + variables[variable] * load(basis[variable], at)
-                second = second + variables[variable] * load(basis[variable], at + LANES)
-            store(deltas, at, first)
-            store(deltas, at + LANES, second)
-        variables[:] = 0.0
+                deltas[np.uint32(column[entry])] += amount * slope[entry]
+
+
+def transform_rows(values: Floats, matrix: Floats, rows: Ints, out: Floats) -> None:
+    """out[rows] = values @ matrix. BLAS would bring threads of its own, and their rounding."""
+    run(_transform_rows, len(rows), [values, matrix, rows], [out], grain=2048)
+
+
+@kernel
+def _transform_rows(
+    lo: int, hi: int, values: Floats, matrix: Floats, rows: Ints, out: Floats
+) -> None:
+    used = np.empty(len(matrix) + 1, np.uint32)
+    for k in range(lo, hi):
+        count, result = 0, out[rows[k]]
+        for variable in range(len(matrix)):
+            used[count] = variable
+            count += values[k, variable] != 0.0
+        for at in range(0, len(result), 4 * LANES):
+            a = b = c = d = splat(0.0)
+            for place in range(count):
+                x, line = values[k, used[place]], matrix[used[place]]
+                a, b = a + x * load(line, at), b + x * load(line, at + LANES)
+                c, d = c + x * load(line, at + 2 * LANES), d + x * load(line, at + 3 * LANES)
+            store(result, at, a)
+            store(result, at + LANES, b)
+            store(result, at + 2 * LANES, c)
+            store(result, at + 3 * LANES, d)
 
 
 def optionlet_exposures(strips: Strips, underlyings: Underlyings, *, normal: bool) -> Floats:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MONEY, RATE = "z,.2f", ".4%"
+_UNPRICED = "some trade has no price there; try that curve and model with lzrisk price"
 _ERRORS_SHOWN, _ROWS_SHOWN = 10, 40
 
 
@@ -78,7 +79,9 @@ class Gaps:
 
     def finish(self) -> None:
         if self._count:
-            note(f"error: {self._count:,} row(s) have no {self._column}. {self._first}")
+            note(
+                f"error: {self._count:,} row(s) have no {self._column}: {self._first or _UNPRICED}"
+            )
             raise typer.Exit(SOME_FAILED)
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
@@ -76,29 +77,23 @@ class Curve:
         """`discount_at` for each row of shifts to the zero rates, as (rows, times)."""
         return functools.partial(discount_factors, *self._interpolate(self.zero_rates + shifts))
 
-    @property
+    @lazy
     def variables(self) -> Floats | None:
         """d variable / d zero rate, for `log_gradient`; None if its variables are the zero rates.
 
-        A spline moves everywhere with every pillar, but is still local in its own coefficients.
+        A spline moves everywhere with every pillar, but is local in its B-splines' coefficients.
         """
-        if self.interpolation != "cubic":
-            return None
-        return self._piece_gradients.reshape(-1, len(self.times))
+        return np.asarray(self._spline.c) if self.interpolation == "cubic" else None
 
     def log_gradient(self, times: Floats) -> "csr_array":
         """d ln discount / d variable at each time, as a sparse matrix."""
         from scipy.sparse import csr_array
 
         piece, x = self._locate(times)
-        if self.variables is not None:
-            first, size = 4 * piece, len(self.variables)
-            weights = np.stack([np.ones_like(x), x, x * x, x * x * x], axis=1)
-        else:
-            size, (starts, banded) = len(self.times), self._bands
-            first, weights = starts[piece], banded[-1].take(piece, axis=0)
-            for coefficients in banded[-2::-1]:
-                weights = weights * x[:, None] + coefficients.take(piece, axis=0)
+        size, (starts, banded) = self._piece_gradients.shape[-1], self._bands
+        first, weights = starts[piece], banded[-1].take(piece, axis=0)
+        for coefficients in banded[-2::-1]:
+            weights = weights * x[:, None] + coefficients.take(piece, axis=0)
         width = weights.shape[1]
         columns = (first[:, None] + np.arange(width)).astype(np.int32)
         offsets = np.arange(0, weights.size + 1, width, dtype=np.int32)
@@ -120,7 +115,12 @@ class Curve:
 
     @lazy
     def _piece_gradients(self) -> Floats:
-        """d coefficient / d zero rate at a fixed time, as (pieces, powers, pillars)."""
+        """d coefficient / d variable at a fixed time, as (pieces, powers, variables)."""
+        if self.variables is not None:
+            basis = type(self._spline)(self._spline.t, np.eye(len(self.variables)), 3)
+            powers = [basis(self._pieces[0], nu=k) / math.factorial(k) for k in range(4)]
+            powers[2][-1] = powers[3][-1] = 0.0  # the last forward is held flat
+            return np.stack(powers, axis=1)
         steps = 1j * _COMPLEX_STEP * np.eye(len(self.times))
         knots, cubics = self._interpolate(self.zero_rates + steps)
         gradients: Floats = cubics.imag / _COMPLEX_STEP
@@ -129,9 +129,17 @@ class Curve:
         return np.ascontiguousarray(np.moveaxis(gradients, 0, -1))
 
     @lazy
+    def _spline(self) -> Any:
+        """The log discount's response to each zero rate."""
+        from scipy.interpolate import make_interp_spline
+
+        logs = np.insert(-np.diag(self.times), 0, 0.0, axis=0)
+        return make_interp_spline(np.insert(self.times, 0, 0.0), logs, bc_type="natural")
+
+    @lazy
     def _bands(self) -> tuple[Ints, Floats]:
-        """Each piece's first pillar, and its gradients from there on, as (powers, pieces, band)."""
-        gradients, pillars = self._piece_gradients, len(self.times)
+        """Each piece's first variable, and its gradients from it, as (powers, pieces, band)."""
+        gradients, pillars = self._piece_gradients, self._piece_gradients.shape[-1]
         linear = self.interpolation == "log_linear"
         width = min(2 if linear else _BAND, pillars)
         starts = np.minimum((gradients != 0.0).any(axis=1).argmax(axis=1), pillars - width)

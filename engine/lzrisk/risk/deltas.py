@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from lzkernels.arrays import Floats, Ints
-from lzkernels.deltas import Gradient, add_deltas, optionlet_exposures
+from lzkernels.deltas import Gradient, add_deltas, optionlet_exposures, transform_rows
 from lzkernels.flows import Flows
 from lzkernels.threads import map_threads
 from lzrisk.market.market import Market
@@ -60,7 +60,12 @@ def add_part_deltas(
         if type(valuation) is not GaussianValuation:
             out[rows] += _bumped(valuation, market, lambda moved: moved.pv())
             return
-        _Analytic(valuation, market, space, rows, out).add()
+        if space.to_pillars is None:
+            _Analytic(valuation, market, space, rows, out).add()
+        else:
+            own = np.zeros((len(rows), space.size))
+            _Analytic(valuation, market, space, np.arange(len(rows)), own).add()
+            transform_rows(own, space.to_pillars, rows, out)
         if len((bermudans := valuation.part.bermudans).rows):
             each = _bumped(valuation, market, lambda moved: moved.bermudan_values)
             out[rows[bermudans.rows]] += bermudans.notional[:, None] * each
@@ -76,7 +81,6 @@ class _Analytic:
         out: Floats,
     ) -> None:
         self._valuation, self._part, self._rows, self._out = valuation, valuation.part, rows, out
-        self._basis = np.empty((0, 0)) if space.to_pillars is None else space.to_pillars
         name_of = functools.partial(curve_name, market, self._part.currency)
         self._gradients = Gradients(self._part.nodes, space, name_of)
 
@@ -116,7 +120,7 @@ class _Analytic:
 
     def _add(self, flows: Flows, scale: Floats, matrix: sparse.csr_array, trades: Ints) -> None:
         offsets, columns = (a.astype(np.int32, copy=False) for a in (matrix.indptr, matrix.indices))
-        gradient = Gradient(offsets, columns, matrix.data, self._basis)
+        gradient = Gradient(offsets, columns, matrix.data)
         add_deltas(flows, BASIS_POINT * scale, gradient, self._rows[trades], self._out)
 
 
