@@ -11,6 +11,7 @@ from lzrisk.api.simulation import simulate
 from lzrisk.bootstrap.reading import read_market
 from lzrisk.errors import InputError, InputWarning
 from lzrisk.market.market import Market
+from lzrisk.models.affine import CIR, Affine
 from lzrisk.models.files import read_model, write_model
 from lzrisk.models.hull_white import HullWhite
 from lzrisk.models.linear import G2, GaussianHJM, Humped
@@ -24,8 +25,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BGM",
+    "CIR",
     "G2",
     "LZ",
+    "Affine",
     "GaussianHJM",
     "HullWhite",
     "Humped",

@@ -39,6 +39,8 @@ _TYPES = {
     "gaussian_hjm": _Type("linear", "GaussianHJM"),
     "bgm": _Type("bgm", "BGM"),
     "normal_hjm": _Type("bgm", "NormalHJM"),
+    "cir": _Type("affine", "CIR"),
+    "affine": _Type("affine", "Affine"),
 }
 _FORWARDS = ("forwards", "forward_times")
 

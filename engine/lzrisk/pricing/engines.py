@@ -26,6 +26,10 @@ _ENGINES = {
         "mc": "bgm.simulation.BGMSimulation",
     },
     "NormalHJM": {"auto": "bgm.normal_hjm.NormalHJMValuation"},
+    "AffineModel": {
+        "auto": "affine.exact.AffineValuation",
+        "paper": "affine.linear_rates.LinearSwapRates",
+    },
 }
 
 

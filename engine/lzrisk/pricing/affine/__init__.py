@@ -1,0 +1,1 @@
+"""Prices under the affine model."""

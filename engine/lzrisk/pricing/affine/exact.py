@@ -1,0 +1,76 @@
+"""Exact prices in the affine model.
+
+A shift of the short rate scales each bond by a known factor. So the claims take their values from
+the curves, and only their law from the model.
+"""
+
+import numpy as np
+
+from lzkernels.affine_options import Dynamics, FlowTables, flow_time_values, growth_time_values
+from lzkernels.arrays import Flags, Floats
+from lzkernels.flows import present_values
+from lzkernels.riccati import LEVEL, OPENS, SLOPE
+from lzrisk.lazy import lazy
+from lzrisk.models.affine import AffineModel
+from lzrisk.pricing.affine.growth import PeriodGrowth
+from lzrisk.pricing.strip_sums import strip_sums
+from lzrisk.pricing.valuation import Valuation
+
+
+class AffineValuation(Valuation[AffineModel]):
+    @lazy
+    def claim_growth(self) -> Floats:
+        claims, growth = self.part.claims, self.claims_on_curves
+        if len(claims.convex):
+            convex = PeriodGrowth(self.model, claims.uncertainty.periods)
+            growth = np.broadcast_to(growth, (self.points, growth.shape[1])).copy()
+            growth[:, claims.convex] = convex.expected(growth[:, claims.convex])
+        return growth
+
+    @lazy
+    def optionlet_growth(self) -> Floats:
+        return self._optioned.expected(self.optionlets_on_curves)
+
+    @lazy
+    def option_values(self) -> Floats:
+        underlying = present_values(self.part.options.flows, self.claim_values)
+        return np.stack(np.broadcast_arrays(underlying, self.option_time_values()))
+
+    def option_time_values(self) -> Floats:
+        return flow_time_values(self.dynamics, self.part.options.flows, self.flow_tables)
+
+    @lazy
+    def strip_values(self) -> list[Floats]:
+        values = []
+        for group in self.part.optionlets.groups:
+            strips, growth = group.strips, self.optionlet_growth
+            laws = self._optioned.laws(growth)
+            time_values = growth_time_values(
+                self.dynamics, laws, strips.period, strips.strike, normal=group.normal
+            )
+            values.append(strip_sums(strips, growth, self.optionlet_discounts, time_values))
+        return values
+
+    def still(self, times: Floats) -> Flags:
+        pieces = self.model.pieces[0]
+        moving = pieces[:, [SLOPE, LEVEL]].any(axis=1)
+        return np.asarray(times <= pieces[moving, OPENS].min(initial=np.inf))
+
+    @lazy
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self.model.pieces, np.broadcast_to(self.model.r0, self.model.shape).ravel())
+
+    @lazy
+    def flow_tables(self) -> FlowTables:
+        sets, model = self.part.options, self.model
+        loading, lags = sets.timed_lags if len(model.breaks) else (sets.options.loading, sets.lags)
+        seen = np.zeros((1, len(lags.lag))) if lags.seen is None else lags.seen[None]
+        loadings = model.bond_loadings(seen, seen + lags.lag)
+        seen = seen[:, lags.compound]
+        top, bottom = (model.bond_loadings(seen, seen + lag) for lag in (lags.top, lags.bottom))
+        loadings[:, lags.compound] += top - bottom
+        return FlowTables(sets.expiries[sets.options.expiry], loading, self.claim_values, loadings)
+
+    @lazy
+    def _optioned(self) -> PeriodGrowth:
+        return PeriodGrowth(self.model, self.part.optionlets.uncertainty.periods)

@@ -1,0 +1,1 @@
+"""Prices under the quasi-Gaussian model."""
