@@ -12,6 +12,7 @@ from lzrisk.bootstrap.reading import read_market
 from lzrisk.errors import InputError, InputWarning
 from lzrisk.market.market import Market
 from lzrisk.models.affine import CIR, Affine
+from lzrisk.models.cheyette import Cheyette
 from lzrisk.models.files import read_model, write_model
 from lzrisk.models.hull_white import HullWhite
 from lzrisk.models.linear import G2, GaussianHJM, Humped
@@ -29,6 +30,7 @@ __all__ = [
     "G2",
     "LZ",
     "Affine",
+    "Cheyette",
     "GaussianHJM",
     "HullWhite",
     "Humped",

@@ -113,12 +113,14 @@ def read_only(argument: Any) -> Any:
     return view
 
 
-def elementwise(kernel: Callable[..., None], results: int, *arguments: ArrayLike) -> Floats:
+def elementwise(
+    kernel: Callable[..., None], results: int, *arguments: ArrayLike, grain: int = 16384
+) -> Floats:
     """Broadcast the arguments through a kernel; its results lie along a new first axis."""
     arrays = [np.asarray(argument, dtype=np.float64) for argument in arguments]
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
     flat = [(a if a.size == 1 else np.broadcast_to(a, shape)).reshape(-1) for a in arrays]
     out = np.empty((results, *shape))
     rows = out.reshape(results, out.size // results)
-    run(kernel, rows.shape[1], flat, list(rows), grain=16384)
+    run(kernel, rows.shape[1], flat, list(rows), grain)
     return out

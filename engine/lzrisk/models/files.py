@@ -41,6 +41,7 @@ _TYPES = {
     "normal_hjm": _Type("bgm", "NormalHJM"),
     "cir": _Type("affine", "CIR"),
     "affine": _Type("affine", "Affine"),
+    "cheyette": _Type("cheyette", "Cheyette"),
 }
 _FORWARDS = ("forwards", "forward_times")
 

@@ -30,6 +30,10 @@ _ENGINES = {
         "auto": "affine.exact.AffineValuation",
         "paper": "affine.linear_rates.LinearSwapRates",
     },
+    "Cheyette": {
+        "auto": "cheyette.projected.ProjectedRates",
+        "mc": "cheyette.simulated.SimulatedCheyette",
+    },
 }
 
 

@@ -1,0 +1,103 @@
+"""Options by projection on their rate, parameter averaging and the displaced Heston formula."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lzkernels import displaced_heston
+from lzkernels.arrays import Codes, Floats
+from lzkernels.flows import present_values
+from lzkernels.optionlets import Strips, strip_values
+from lzkernels.swap_rate_projection import project
+from lzrisk.lazy import lazy
+from lzrisk.pricing.cheyette.base import CheyetteValuation, Underlyings
+from lzrisk.pricing.methods import Label
+from lzrisk.pricing.strip_sums import strip_sums
+from lzrisk.tables.problems import Problems
+
+_STEPS = 8
+_MOST_SKEW = 1.0  # the share by which the skew may change the volatility over one deviation
+_TOO_SKEWED = (
+    "is beyond the approximation: the skew is too strong for its expiry; use the method mc"
+)
+
+
+class ProjectedRates(CheyetteValuation):
+    @lazy
+    def option_values(self) -> Floats:
+        sets = self.part.options
+        annuity = present_values(sets.annuities, self.claim_values)
+        exact = self.gaussian.price_options(sets)[1] / annuity
+        strike, expiry = -self.underlying_values / annuity, self.under_options.rates.expiry
+        values = annuity * self._time_values(self._swap_rates, strike, expiry, exact)
+        return np.stack(np.broadcast_arrays(self.underlying_values, values))
+
+    @lazy
+    def strip_values(self) -> list[Floats]:
+        values = []
+        for group in self.part.optionlets.groups:
+            period, growth = group.strips.period, self.optionlet_growth
+            time_values = self._time_values(
+                self._period_rates[..., period],
+                group.strips.strike - growth[:, period],
+                self.under_optionlets.rates.expiry[period],
+                self._gaussian_optionlets(period, group.strips.strike),
+            )
+            values.append(strip_sums(group.strips, growth, self.optionlet_discounts, time_values))
+        return values
+
+    @lazy
+    def refusals(self) -> Problems:
+        """Among several points, one that is too skewed has NaN, and leaves the others be."""
+        part, problems = self.part, self.unsupported()
+        if len(part.options.rows):
+            problems.add(
+                part.options.rows[_too_skewed(self._swap_rates).all(0)], "type", _TOO_SKEWED
+            )
+        for group in part.optionlets.groups:
+            beyond = _too_skewed(self._period_rates).all(axis=0)[group.strips.period]
+            rows = group.rows[np.logical_or.reduceat(beyond, group.strips.offsets[:-1])]
+            problems.add(rows, "type", _TOO_SKEWED)
+        return problems
+
+    def labels(self) -> NDArray[np.int8]:
+        labels = super().labels()
+        for held in (self.part.options, *self.part.optionlets.groups):
+            labels[held.rows] = Label.APPROXIMATION
+        return labels
+
+    @lazy
+    def _swap_rates(self) -> Floats:
+        return self._projected(self.under_options)
+
+    @lazy
+    def _period_rates(self) -> Floats:
+        return self._projected(self.under_optionlets)
+
+    def _projected(self, underlyings: Underlyings) -> Floats:
+        """(2, 3, points, rates): `project` under the model, and under its Gaussian limit."""
+        ours, steps = self.factors, _STEPS * self.method.refine
+        limit = ours._replace(skew=0.0 * ours.skew, vol_of_vol=0.0 * ours.vol_of_vol)
+        return np.stack([project(factors, *underlyings, steps) for factors in (ours, limit)])
+
+    def _time_values(self, rates: Floats, strike: Floats, expiry: Floats, exact: Floats) -> Floats:
+        """The approximation, less its known error in the Gaussian limit: there it is exact.
+
+        In a tail thinner than the Gaussian one, the correction shrinks with the value.
+        """
+        variance, skew, eta = rates.swapaxes(0, 1)
+        theta = self.factors.variance_reversion[:, None]
+        ours, limit = displaced_heston.time_values(strike, variance, skew, eta, theta, expiry)
+        both = ours + limit
+        share = np.divide(2.0 * ours, both, out=np.ones_like(both), where=both > 0.0)
+        return np.where(_too_skewed(rates), np.nan, np.maximum(ours + share * (exact - limit), 0.0))
+
+    def _gaussian_optionlets(self, period: Codes, strike: Floats) -> Floats:
+        singly = Strips(np.arange(len(period) + 1), period, strike, np.ones(len(period)))
+        tables = self.gaussian.underlyings
+        undiscounted = tables._replace(discount=np.ones_like(tables.discount))
+        return np.asarray(strip_values(singly, undiscounted, normal=False)[1])
+
+
+def _too_skewed(rates: Floats) -> NDArray[np.bool_]:
+    (_, skew, _), (variance, gaussian_skew, _) = rates
+    return np.asarray((skew - gaussian_skew) ** 2 * variance > _MOST_SKEW**2)

@@ -1,0 +1,271 @@
+"""Projects the quasi-Gaussian model on a swap rate: §6.1 of the HJM notes.
+
+With s the rate less today's, the result is ds = √z λ(t) (1 + b(t) s − m(t) δ) dW in the annuity's
+measure. The notes stop at b. Here δ is the relative excess of realised variance, which y follows:
+a higher y needs a lower x for the same rate, and with a skew that changes the volatility.
+
+Slopes are differences of the rate's true volatility, so no Hessian is needed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lzkernels.arrays import Codes, Floats
+from lzkernels.cheyette import CORRELATION, INVERSE, REACH, READOUT, Factors, decayed
+from lzkernels.flows import Flows
+from lzkernels.jit import helper, inline, kernel
+from lzkernels.parameter_averaging import COLUMNS, DAMPING, RATE, SKEW, SPAN, average
+from lzkernels.threads import run
+
+_RUNNING_STEPS = 3
+_MORE_Y = 0.1  # the δ at which m is measured
+
+# Rows of the scratch arrays.
+_Y, _MIDDLE_Y, _NOISE, _SCATTER = range(4)
+_X, _GRADIENT, _COVARIANCE, _DIRECTION, _SINK, _MOVE, _CENTRE, _VOL, _EXPOSURE = range(9)
+_PAR, _ANNUITY, _LOADING = range(3)
+
+
+class Rates(NamedTuple):
+    """Rate k is the value of its flows over that of their `accrual`, at `expiry`.
+
+    `loadings` are those at `seen`. If that is before the expiry the rate is an overnight one: from
+    then on its first flow is settled, and its second is a bond to the expiry.
+    """
+
+    accrual: Floats
+    loading: Codes
+    seen: Floats
+    expiry: Floats
+    values: Floats  # (points, claims)
+    loadings: Floats  # (factors, points, lags)
+
+
+class _Local(NamedTuple):
+    """One point and piece of the model, and scratch space."""
+
+    sigma: Floats
+    skew: Floats
+    given: Floats
+    matrices: Floats
+    vectors: Floats
+    flows: Floats
+
+
+def project(factors: Factors, flows: Flows, rates: Rates, steps: int) -> Floats:
+    """Each rate's total variance, skew and volatility of variance, as (3, points, rates)."""
+    out = np.empty((3, max(len(factors.a), len(rates.values)), len(rates.expiry)))
+    run(_project, out[0].size, [factors, flows, rates, steps], [out], grain=32)
+    return out
+
+
+@kernel
+def _project(
+    lo: int, hi: int, factors: Factors, flows: Flows, rates: Rates, steps: int, out: Floats
+) -> None:
+    d, offsets = factors.a.shape[1], flows.offsets
+    matrices, vectors, work = np.empty((4, d, d)), np.empty((9, d)), np.empty((0, _LOADING + d))
+    path = np.empty((steps + _RUNNING_STEPS + len(factors.closes), COLUMNS))
+    for item in range(lo, hi):
+        point, k = divmod(item, out.shape[2])
+        model, count = min(point, len(factors.a) - 1), offsets[k + 1] - offsets[k]
+        if count > len(work):
+            work = np.empty((2 * count, _LOADING + d))
+        _par_flows(flows, rates, min(point, len(rates.values) - 1), k, work[:count])
+        matrices.fill(0.0)
+        vectors.fill(0.0)
+        seen, expiry, a = rates.seen[k], rates.expiry[k], factors.a[model]
+        start, variance, piece, used = 0.0, 0.0, 0, 0
+        for step in range(steps + _RUNNING_STEPS):
+            running, share = step >= steps, (step + 1 - steps) / _RUNNING_STEPS
+            edge = seen + (expiry - seen) * share if running else seen * ((step + 1) / steps)
+            while start < edge:
+                end = min(edge, factors.closes[piece])
+                _load(rates, model, offsets[k], k, a, 0.5 * (start + end), work[:count])
+                local = _Local(
+                    factors.sigma[model, piece], factors.skew[model, piece],
+                    factors.matrices[model], matrices, vectors, work[:count],
+                )  # fmt: skip
+                _step(local, a, end - start, variance, running, path[used])
+                variance += path[used, RATE] * (end - start)
+                start, used, piece = end, used + 1, piece + (end == factors.closes[piece])
+        out[0, point, k], out[1, point, k], out[2, point, k] = average(
+            path[:used], factors.vol_of_vol[model], factors.variance_reversion[model]
+        )
+
+
+@inline
+def _par_flows(flows: Flows, rates: Rates, point: int, k: int, work: Floats) -> None:
+    """Today's values of the flows struck at the money, and of the annuity's."""
+    whole = annuity = 0.0
+    for at in range(len(work)):
+        flow = flows.offsets[k] + at
+        value = rates.values[point, flows.claim[flow]]
+        work[at, _PAR], work[at, _ANNUITY] = flows.amount[flow] * value, rates.accrual[flow] * value
+        whole, annuity = whole + work[at, _PAR], annuity + work[at, _ANNUITY]
+    for at in range(len(work)):
+        work[at, _PAR] -= whole / annuity * work[at, _ANNUITY]
+
+
+@inline
+def _load(rates: Rates, model: int, first: int, k: int, a: Floats, t: float, work: Floats) -> None:
+    """Each flow's loadings at t."""
+    ahead = rates.seen[k] - t
+    for j in range(len(a)):
+        if ahead < 0.0:
+            work[0, _LOADING + j], work[1, _LOADING + j] = 0.0, decayed(a[j], rates.expiry[k] - t)
+            continue
+        common, decay = decayed(a[j], ahead), math.exp(-a[j] * ahead)
+        for at in range(len(work)):
+            own = rates.loadings[j, model, rates.loading[first + at]]
+            work[at, _LOADING + j] = common + decay * own
+
+
+@helper
+def _step(local: _Local, a: Floats, span: float, so_far: float, running: bool, out: Floats) -> None:
+    """λ², b and m in the middle of a step; and y moved to its end, along the path s = 0."""
+    matrices, vectors, d = local.matrices, local.vectors, len(a)
+    y, noise, direction = matrices[_MIDDLE_Y], matrices[_NOISE], vectors[_DIRECTION]
+    _fill_noise(local)
+    _grow(matrices[_Y], noise, a, 0.5 * span, y)
+    _fill_sink(local)
+    for i in range(d):
+        direction[i] = 0.0
+    miss = _rate(local, 0.0, 0.0, running)  # (113) does not put the rate quite at today's
+    gradient, covariance = vectors[_GRADIENT], vectors[_COVARIANCE]
+    variance = so_far if running else 0.0
+    for i in range(d):
+        fresh = whole = 0.0
+        for j in range(d):
+            fresh, whole = fresh + noise[i, j] * gradient[j], whole + y[i, j] * gradient[j]
+        # An overnight rate under way also holds what has accrued, which x no longer shows.
+        direction[i] = covariance[i] + 0.5 * span * fresh if running else whole
+        covariance[i] = (direction[i] + 0.5 * span * fresh) * math.exp(-0.5 * a[i] * span)
+        variance += gradient[i] * (0.5 * span * fresh if running else whole)
+    out[SPAN], out[RATE], out[SKEW], out[DAMPING] = span, 0.0, 0.0, 0.0
+    if variance > 1e-24:
+        _regress(local, variance)
+        reach = math.sqrt(variance / 3.0)  # how far a path to the money strays, on average
+        low, low_vol = _rate(local, -miss - reach, 0.0, running), _volatility(local)
+        high, high_vol = _rate(local, -miss + reach, 0.0, running), _volatility(local)
+        more, more_vol = _rate(local, -miss, _MORE_Y, running), _volatility(local)
+        middle, middle_vol = _rate(local, -miss, 0.0, running), _volatility(local)
+        slope = (high_vol - low_vol) / (high - low)
+        level = low_vol - slope * low
+        if level != 0.0:
+            out[RATE], out[SKEW] = level * level, slope / level
+            out[DAMPING] = (middle_vol - more_vol + slope * (more - middle)) / (_MORE_Y * level)
+        for i in range(d):
+            vectors[_CENTRE, i] = vectors[_MOVE, i]
+        _fill_noise(local)
+    elif not variance <= 1e-24:
+        out[RATE] = math.nan
+    _grow(matrices[_Y], noise, a, span, matrices[_Y])
+
+
+@inline
+def _grow(y: Floats, noise: Floats, a: Floats, tau: float, out: Floats) -> None:
+    for i in range(len(a)):
+        for j in range(len(a)):
+            span = decayed(a[i] + a[j], tau)
+            out[i, j] = y[i, j] * (1.0 - (a[i] + a[j]) * span) + noise[i, j] * span
+
+
+@helper
+def _fill_noise(local: _Local) -> None:
+    """c_x of (106), at the last centre found."""
+    inverse, vols, d = local.given[INVERSE], local.vectors[_VOL], len(local.sigma)
+    for i in range(d):
+        vols[i] = local.sigma[i] * (1.0 + local.skew[i] * local.vectors[_CENTRE, i])
+    for i in range(d):
+        for j in range(d):
+            total = 0.0
+            for m in range(d):
+                for n in range(d):
+                    paired = vols[m] * vols[n] * local.given[CORRELATION, m, n]
+                    total += inverse[i, m] * inverse[j, n] * paired
+            local.matrices[_NOISE, i, j] = total
+
+
+@inline
+def _fill_sink(local: _Local) -> None:
+    """Minus the mean of x in the annuity's measure. (113) integrates to y times its loading."""
+    flows, sink, d = local.flows, local.vectors[_SINK], len(local.sigma)
+    for i in range(d):
+        sink[i] = 0.0
+    for j in range(d):
+        weighted = annuity = 0.0
+        for at in range(len(flows)):
+            weighted += flows[at, _ANNUITY] * flows[at, _LOADING + j]
+            annuity += flows[at, _ANNUITY]
+        for i in range(d):
+            sink[i] += local.matrices[_MIDDLE_Y, i, j] * weighted / annuity
+
+
+@inline
+def _regress(local: _Local, variance: float) -> None:
+    """x's slope on the rate, and the covariance of the benchmarks that the rate leaves open."""
+    readout, direction, d = local.given[READOUT], local.vectors[_DIRECTION], len(local.sigma)
+    for i in range(d):
+        direction[i] /= variance
+    for m in range(d):
+        for n in range(d):
+            total = 0.0
+            for i in range(d):
+                for j in range(d):
+                    left = local.matrices[_MIDDLE_Y, i, j] - variance * direction[i] * direction[j]
+                    total += readout[m, i] * readout[n, j] * left
+            local.matrices[_SCATTER, m, n] = total
+
+
+@helper
+def _rate(local: _Local, shift: float, excess: float, running: bool) -> float:
+    """s near `shift`, with y raised by the share `excess`. It leaves the gradient and the moves."""
+    flows, vectors, y, d = local.flows, local.vectors, local.matrices[_MIDDLE_Y], len(local.sigma)
+    x, gradient, pull, scale = vectors[_X], vectors[_GRADIENT], vectors[_EXPOSURE], 1.0 + excess
+    for i in range(d):
+        x[i] = shift * vectors[_DIRECTION, i] - scale * vectors[_SINK, i]
+        gradient[i] = pull[i] = 0.0
+    whole = annuity = 0.0
+    for at in range(len(flows)):
+        exponent = 0.0
+        for i in range(d):
+            inner = 0.0
+            for j in range(d):
+                inner += y[i, j] * flows[at, _LOADING + j]
+            exponent += flows[at, _LOADING + i] * (x[i] + 0.5 * scale * inner)
+        bond = math.exp(-exponent)
+        par, share = bond * flows[at, _PAR], bond * flows[at, _ANNUITY]
+        whole, annuity = whole + par, annuity + share
+        for i in range(d):
+            gradient[i] -= par * flows[at, _LOADING + i]
+            pull[i] += share * flows[at, _LOADING + i]
+    rate = shift if running else whole / annuity
+    for i in range(d):
+        gradient[i] = (gradient[i] + rate * pull[i]) / annuity
+        move = 0.0
+        for j in range(d):
+            move += local.given[READOUT, i, j] * x[j]
+            for k in range(d):
+                move += local.given[READOUT, i, j] * scale * y[j, k] * local.given[REACH, i, k]
+        vectors[_MOVE, i] = move
+    return rate
+
+
+@helper
+def _volatility(local: _Local) -> float:
+    """φ of (106), where the rate was last taken."""
+    vectors, skew, d = local.vectors, local.skew, len(local.sigma)
+    exposure, total = vectors[_EXPOSURE], 0.0
+    for m in range(d):
+        exposure[m] = 0.0
+        for i in range(d):
+            exposure[m] += vectors[_GRADIENT, i] * local.given[INVERSE, i, m] * local.sigma[m]
+    for m in range(d):
+        for n in range(d):
+            both = (1.0 + skew[m] * vectors[_MOVE, m]) * (1.0 + skew[n] * vectors[_MOVE, n])
+            both += skew[m] * skew[n] * local.matrices[_SCATTER, m, n]
+            total += exposure[m] * exposure[n] * local.given[CORRELATION, m, n] * both
+    return 0.0 if total < 0.0 else math.sqrt(total)
