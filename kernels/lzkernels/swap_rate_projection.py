@@ -77,10 +77,14 @@ def _project(
         matrices.fill(0.0)
         vectors.fill(0.0)
         seen, expiry, a = rates.seen[k], rates.expiry[k], factors.a[model]
+        grading = _grading(a, seen)
         start, variance, piece, used = 0.0, 0.0, 0, 0
         for step in range(steps + _RUNNING_STEPS):
-            running, share = step >= steps, (step + 1 - steps) / _RUNNING_STEPS
-            edge = seen + (expiry - seen) * share if running else seen * ((step + 1) / steps)
+            running, left = step >= steps, (steps - 1 - step) / steps
+            if running:
+                edge = seen + (expiry - seen) * ((step + 1 - steps) / _RUNNING_STEPS)
+            else:
+                edge = seen * (1.0 - left**grading)
             while start < edge:
                 end = min(edge, factors.closes[piece])
                 _load(rates, model, offsets[k], k, a, 0.5 * (start + end), work[:count])
@@ -94,6 +98,15 @@ def _project(
         out[0, point, k], out[1, point, k], out[2, point, k] = average(
             path[:used], factors.vol_of_vol[model], factors.variance_reversion[model]
         )
+
+
+@inline
+def _grading(a: Floats, expiry: float) -> float:
+    """Strong mean reversion crowds the variance towards the expiry, and the steps with it."""
+    total = 0.0
+    for reversion in a:
+        total += (reversion * expiry) ** 2
+    return 1.0 + 0.25 * math.log1p(total)
 
 
 @inline

@@ -9,6 +9,7 @@ from lzkernels.arrays import Floats, Ints
 from lzrisk.calibration.correlations import Correlations, half_hessian
 from lzrisk.calibration.quotes import KINDS
 from lzrisk.calibration.targets import Targets
+from lzrisk.errors import InputError
 from lzrisk.lazy import lazy
 from lzrisk.models.base import Model
 from lzrisk.models.knobs import Responses
@@ -56,7 +57,12 @@ class Problem:
 
     def prices(self, points: Floats) -> Floats:
         """(points, quotes), from (points, knobs)."""
-        model, targets = self.at(points.T[:, :, None]), self.targets
+        try:
+            model, targets = self.at(points.T[:, :, None]), self.targets
+        except InputError:  # knobs within their bounds may still not go together
+            if len(points) == 1:
+                return np.full((1, len(self.rows)), np.nan)
+            return np.concatenate([self.prices(half) for half in np.array_split(points, 2)])
         values = []
         for part in self.parts:
             curves = curves_for(targets.market, part.currency, self.model)

@@ -18,7 +18,9 @@ _TRIALS = np.append(0.0, np.geomspace(1e-3, 1e3, 25))  # times the starting vola
 def bootstrap(problem: Problem) -> Problem:
     """The problem at its solution, with the pieces as its free knobs."""
     model, targets = problem.model, problem.targets
-    if not hasattr(model, "sigma_times") or model.OWN_AXES.get("sigma"):
+    if not hasattr(model, "sigma_times") or model.own_axes("sigma") > (
+        model.sigma_times is not None
+    ):
         raise InputError(f"a {type_name(model)} model has no piecewise sigma to bootstrap")
     order = np.argsort(targets.expiries[problem.rows], kind="stable")
     expiries = targets.expiries[problem.rows[order]]

@@ -118,6 +118,7 @@ class Affine(AffineModel):
         **dict.fromkeys(("kappa", "sigma", "beta"), (NON_NEGATIVE,)),
         **dict.fromkeys(("theta", "r0"), (RATE,)),
     }
+    SCALE: ClassVar[tuple[str, ...]] = ("beta", "alpha", "sigma")
 
     alpha: ArrayLike
     beta: ArrayLike

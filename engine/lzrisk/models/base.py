@@ -136,11 +136,11 @@ class Model:
 
     def difference_rule(self, knob: str) -> tuple[Floats, Floats]:
         """Values of a knob and weights, for a derivative to second order within its limits."""
-        value, (low, high) = self.knobs()[knob], self.limits(knob)
+        value = self.knobs()[knob]
         step = _RELATIVE_STEP * max(abs(value), _SMALLEST_SCALE)
-        if low <= value - step and value + step <= high:
+        if self._allows(knob, [value - step, value + step]):
             return value + step * np.array([-1.0, 1.0]), np.array([-0.5, 0.5]) / step
-        step = step if value + 2.0 * step <= high else -step
+        step = step if self._allows(knob, [value + 2.0 * step]) else -step
         return value + step * np.arange(3.0), np.array([-1.5, 2.0, -0.5]) / step
 
     def point(self, index: int) -> Self:
@@ -160,6 +160,14 @@ class Model:
             name: np.expand_dims(getattr(self, name), len(shape))
             for name, shape in self.grid_shapes().items() if shape
         })  # fmt: skip
+
+    def _allows(self, knob: str, values: ArrayLike) -> bool:
+        """Some limits bind several knobs together, so only the constructor knows them."""
+        try:
+            self.with_knobs({knob: values})
+        except InputError:
+            return False
+        return True
 
     def _places(self) -> dict[str, tuple[str, tuple[int, ...]]]:
         return {

@@ -1,4 +1,4 @@
-"""The quasi-Gaussian model of Cheyette, with local and stochastic volatility: §6 of the HJM notes."""
+"""Cheyette's quasi-Gaussian model, with local and stochastic volatility: §6 of the HJM notes."""
 
 import dataclasses
 from collections.abc import Mapping

@@ -4,18 +4,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lzkernels import displaced_heston
-from lzkernels.arrays import Codes, Floats
+from lzkernels.arrays import Codes, Flags, Floats
+from lzkernels.cheyette import READOUT
 from lzkernels.flows import present_values
 from lzkernels.optionlets import Strips, strip_values
 from lzkernels.swap_rate_projection import project
 from lzrisk.lazy import lazy
+from lzrisk.models.triangles import bilinear
 from lzrisk.pricing.cheyette.base import CheyetteValuation, Underlyings
 from lzrisk.pricing.methods import Label
 from lzrisk.pricing.strip_sums import strip_sums
 from lzrisk.tables.problems import Problems
 
-_STEPS = 8
-_MOST_SKEW = 1.0  # the share by which the skew may change the volatility over one deviation
+_STEPS = 10
+_MOST_SKEW = 1.0  # |skew| times the deviation of its benchmark rate
 _TOO_SKEWED = (
     "is beyond the approximation: the skew is too strong for its expiry; use the method mc"
 )
@@ -50,13 +52,12 @@ class ProjectedRates(CheyetteValuation):
         """Among several points, one that is too skewed has NaN, and leaves the others be."""
         part, problems = self.part, self.unsupported()
         if len(part.options.rows):
-            problems.add(
-                part.options.rows[_too_skewed(self._swap_rates).all(0)], "type", _TOO_SKEWED
-            )
+            beyond = self._too_skewed(self.under_options.rates.expiry).all(axis=0)
+            problems.add(part.options.rows[beyond], "type", _TOO_SKEWED)
         for group in part.optionlets.groups:
-            beyond = _too_skewed(self._period_rates).all(axis=0)[group.strips.period]
-            rows = group.rows[np.logical_or.reduceat(beyond, group.strips.offsets[:-1])]
-            problems.add(rows, "type", _TOO_SKEWED)
+            expiry = self.under_optionlets.rates.expiry[group.strips.period]
+            last = np.maximum.reduceat(expiry, group.strips.offsets[:-1])
+            problems.add(group.rows[self._too_skewed(last).all(axis=0)], "type", _TOO_SKEWED)
         return problems
 
     def labels(self) -> NDArray[np.int8]:
@@ -89,15 +90,23 @@ class ProjectedRates(CheyetteValuation):
         ours, limit = displaced_heston.time_values(strike, variance, skew, eta, theta, expiry)
         both = ours + limit
         share = np.divide(2.0 * ours, both, out=np.ones_like(both), where=both > 0.0)
-        return np.where(_too_skewed(rates), np.nan, np.maximum(ours + share * (exact - limit), 0.0))
+        values = np.maximum(ours + share * (exact - limit), 0.0)
+        return np.where(self._too_skewed(expiry), np.nan, values)
+
+    def _too_skewed(self, expiry: Floats) -> Flags:
+        """(points, expiries): whether, by then, any benchmark's skew has been beyond the limit."""
+        factors, breaks = self.factors, self.model.breaks
+        distinct, which = np.unique(expiry, return_inverse=True)
+        times = np.concatenate([breaks, distinct])
+        piece, readout = np.searchsorted(breaks, times), factors.matrices[:, READOUT].T[..., None]
+        variance = bilinear(readout, self.model.gaussian.state_covariance(times[None]), readout)
+        beyond = (factors.skew[:, piece] ** 2 * np.moveaxis(variance, 0, -1) > _MOST_SKEW**2).any(2)
+        on_the_way = np.cumsum(beyond, axis=1) - beyond > 0
+        at_expiry = beyond[:, len(breaks) :] | on_the_way[:, piece[len(breaks) :]]
+        return np.asarray(at_expiry[:, which])
 
     def _gaussian_optionlets(self, period: Codes, strike: Floats) -> Floats:
         singly = Strips(np.arange(len(period) + 1), period, strike, np.ones(len(period)))
         tables = self.gaussian.underlyings
         undiscounted = tables._replace(discount=np.ones_like(tables.discount))
         return np.asarray(strip_values(singly, undiscounted, normal=False)[1])
-
-
-def _too_skewed(rates: Floats) -> NDArray[np.bool_]:
-    (_, skew, _), (variance, gaussian_skew, _) = rates
-    return np.asarray((skew - gaussian_skew) ** 2 * variance > _MOST_SKEW**2)
