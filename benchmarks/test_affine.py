@@ -19,7 +19,9 @@ ENGINES = {"swaption": "JamshidianSwaptionEngine", "cap": "AnalyticCapFloorEngin
 def test_pv(race, kind):
     trades, market, rival = books.trades(kind, COUNT, "dated"), books.market(), books.Rival()
     book, moves, engine = lzrisk.Portfolio(trades, market), itertools.count(), ENGINES[kind]
-    theirs = ql.ExtendedCoxIngersollRoss(rival.curve, MODEL.theta, MODEL.kappa, MODEL.sigma, MODEL.r0)
+    theirs = ql.ExtendedCoxIngersollRoss(
+        rival.curve, MODEL.theta, MODEL.kappa, MODEL.sigma, MODEL.r0
+    )
     rival.engines[engine] = getattr(ql, engine)(theirs, rival.curve)
     assert np.isfinite(book.pv(market, MODEL)).all()
     race(

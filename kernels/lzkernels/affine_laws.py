@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
-from lzkernels import complexes, contours
+from lzkernels import contours, riccati_lanes
 from lzkernels.arrays import Floats
-from lzkernels.complexes import inverse, norm
-from lzkernels.contours import NODES, WEIGHTS
+from lzkernels.complex_lanes import Pair, constant, exp, inverse, line, minus, plus, times
+from lzkernels.contours import LEFT
 from lzkernels.jit import helper, inline
+from lzkernels.lanes import LANES
 from lzkernels.riccati import CLOSES, KAPPA, NUDGE, OPENS, SLOPE, solve
 
 _CERTAIN = 1e-20  # a smaller variance is rounding
@@ -70,6 +71,13 @@ def cumulant(pieces: Floats, law: Law, u: complex) -> complex:
 
 
 @helper
+def cumulants(pieces: Floats, law: Law, u: Pair) -> Pair:
+    x = law.variable
+    a, b = riccati_lanes.solve(pieces, x.stop, line(x.base, x.slope, u), x.discounting, x.since, u)
+    return plus(minus(a, line(law.scale, x.r0, b)), line(0.0, law.mean, u))
+
+
+@helper
 def beyond(
     pieces: Floats, law: Law, root: float, sizes: Floats, loadings: Floats, whole: float
 ) -> float:
@@ -93,16 +101,16 @@ def beyond(
     drop = peak - cumulant(pieces, law, complex(apex, probe)).real
     width = contours.width(min(distance, room - distance if upper else math.inf), probe, drop)
     total = 0.0
-    for node in range(len(NODES)):
-        u = apex + width * NODES[node]
-        payoff = 0j if len(sizes) else -inverse(u)
+    for first in range(0, contours.COUNT, LANES):
+        u = contours.nodes(first, apex, width, LEFT)
+        over = inverse(u)
+        payoff = constant(0.0) if len(sizes) else line(0.0, -1.0, over)
         for k in range(len(sizes)):
-            gap = u - loadings[k]
-            payoff += gap.conjugate() * (sizes[k] * loadings[k] / norm(gap))
-        height = cumulant(pieces, law, u) - peak + (u - apex) * root
-        term = complexes.exp(height) * payoff * inverse(u) * WEIGHTS[node]
-        total += float(term.real)
-        if contours.negligible(term, total):
+            term = inverse(line(-loadings[k], 1.0, u))
+            payoff = plus(payoff, line(0.0, sizes[k] * loadings[k], term))
+        height = exp(plus(cumulants(pieces, law, u), line(-peak - apex * root, root, u)))
+        total, complete = contours.add(total, first, times(height, times(payoff, over)), LEFT)
+        if complete:
             return float(width * total * math.exp(peak + apex * root) - parity)
     return math.nan
 

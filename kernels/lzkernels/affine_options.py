@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lzkernels.affine_laws import Law, Variable, beyond, cumulant, law_of
+from lzkernels.affine_laws import Law, Variable, beyond, cumulant, cumulants, law_of
 from lzkernels.arrays import Codes, Floats
 from lzkernels.flows import Flows
 from lzkernels.jit import helper, inline, kernel
+from lzkernels.lanes import LANES, load, splat, store
+from lzkernels.special import exp
 from lzkernels.threads import run
 
 _CELLS = 24  # in which exercise boundaries are looked for
@@ -64,10 +66,11 @@ def _flow_time_values(
         for at in range(count):
             flow = offsets[k] + at
             value = flows.amount[flow] * values[flows.claim[flow]]
-            loading = tables.loadings[model, tables.loading[flow]]
-            convexity = cumulant(pieces, law, complex(loading, 0.0)).real
-            work[_VALUE, at], work[_LOADING, at] = value * math.exp(-convexity), loading
-            whole += value
+            work[_VALUE, at], whole = value, whole + value
+            work[_LOADING, at] = tables.loadings[model, tables.loading[flow]]
+        for at in range(0, count, LANES):
+            convexity = cumulants(pieces, law, (load(work[_LOADING, :count], at), splat(0.0)))[0]
+            store(work[_VALUE, :count], at, load(work[_VALUE, :count], at) * exp(-convexity))
         out[point, k] = _time_value(pieces, law, work, count, whole) if law.deviation else 0.0
 
 

@@ -51,8 +51,9 @@ class Payoffs(NamedTuple):
     """
 
     due: Ints  # the options due[n]:due[n + 1] expire after n steps
+    slot: Ints  # where ∫x is held after n steps; it moves on when a value has to be kept
     offsets: Ints
-    settled: Ints  # the steps after which the first flow is settled: early, for an overnight rate
+    settled: Ints  # the slot for the first flow: an earlier one, for an overnight rate
     owner: Ints
     weight: Floats
     hedge: Floats
@@ -70,22 +71,34 @@ def payoffs_on_paths(steps: Steps, payoffs: Payoffs, normals: Floats, owners: in
 @kernel
 def _simulate(steps: Steps, payoffs: Payoffs, normals: Floats, out: Floats) -> None:
     d, count = steps.factors.shape[2], len(steps.spans)
-    x, y, work, integrals = new_rows(d), new_rows(d * d), new_rows(d * (d + 1)), new_rows(count + 1)
-    drivers = d + 1
-    for at in range(0, out.shape[1], LANES):
-        x.fill(0.0)
-        y.fill(0.0)
-        z = splat(1.0)
-        for n in range(count):
-            before = z
-            if steps.variance_noise[n] > 0.0:
-                normal = load(normals[n * drivers + d], at)
-                z = next_variance(z, steps.variance_decay[n], steps.variance_noise[n], normal)
-            _fill_shocks(steps, n, sqrt(0.5 * (before + z)), x, y, work)
-            gain = _advance(steps, n, normals[n * drivers : n * drivers + d], at, x, y, work)
-            put_row(integrals, n + 1, row(integrals, n) + gain)
-            for k in range(payoffs.due[n + 1], payoffs.due[n + 2]):
-                _settle(payoffs, k, n + 1, x, y, integrals, out[payoffs.owner[k]], at)
+    groups, kept = -(-out.shape[1] // LANES), payoffs.slot[count] + 1
+    size = 1 + d + d * d + kept  # each group of paths has z, x, y and its values of ∫x
+    states, work = new_rows(groups * size), new_rows(d * (d + 1))
+    for group in range(groups):
+        put_row(states, group * size, splat(1.0))
+    for n in range(count):
+        _step(steps, payoffs, n, normals[n * (d + 1) : (n + 1) * (d + 1)], states, size, work, out)
+
+
+@helper
+def _step(
+    steps: Steps, payoffs: Payoffs, n: int, normals: Floats, states: Rows, size: int, work: Rows,
+    out: Floats,
+) -> None:  # fmt: skip
+    d, before, now = len(normals) - 1, payoffs.slot[n], payoffs.slot[n + 1]
+    for group in range(len(states) // size):
+        at, state = group * LANES, states[group * size : (group + 1) * size]
+        x, y, integrals = state[1 : 1 + d], state[1 + d : 1 + d + d * d], state[1 + d + d * d :]
+        z = old = row(state, 0)
+        if steps.variance_noise[n] > 0.0:
+            normal = load(normals[d], at)
+            z = next_variance(z, steps.variance_decay[n], steps.variance_noise[n], normal)
+            put_row(state, 0, z)
+        _fill_shocks(steps, n, sqrt(0.5 * (old + z)), x, y, work)
+        gain = _advance(steps, n, normals, at, x, y, work)
+        put_row(integrals, now, row(integrals, before) + gain)
+        for k in range(payoffs.due[n + 1], payoffs.due[n + 2]):
+            _settle(payoffs, k, now, x, y, integrals, out[payoffs.owner[k]], at)
 
 
 @inline
@@ -144,11 +157,11 @@ def _advance(steps: Steps, n: int, normals: Floats, at: int, x: Rows, y: Rows, w
 
 @helper
 def _settle(
-    payoffs: Payoffs, k: int, n: int, x: Rows, y: Rows, integrals: Rows, out: Floats, at: int
+    payoffs: Payoffs, k: int, slot: int, x: Rows, y: Rows, integrals: Rows, out: Floats, at: int
 ) -> None:
     whole, d, first = splat(0.0), len(x), payoffs.offsets[k]
     for flow in range(first, payoffs.offsets[k + 1]):
-        exponent = row(integrals, payoffs.settled[k] if flow == first else n)
+        exponent = row(integrals, payoffs.settled[k] if flow == first else slot)
         for i in range(d):
             inner = row(x, i)
             for j in range(d):

@@ -9,17 +9,18 @@ import math
 
 import numpy as np
 
-from lzkernels.complexes import norm
+from lzkernels.complex_lanes import Pair, norm, times
 from lzkernels.jit import inline
+from lzkernels.lanes import LANES, lane, load, sum_of
 
 _STEP, _LEAN = 0.09, math.pi / 8.0
-_ANGLES = _STEP * np.arange(400) + 1j * _LEAN
+COUNT = 400  # nodes at most
+_ANGLES = _STEP * np.arange(COUNT) + 1j * _LEAN
+_NODES = math.sin(_LEAN) + 1j * np.sinh(_ANGLES)
+_WEIGHTS = np.cosh(_ANGLES) * np.where(np.arange(COUNT), 1.0, 0.5) * (_STEP / math.pi)
+_TABLE = np.array([_NODES.real, _NODES.imag, _WEIGHTS.real, _WEIGHTS.imag])
 
-# The upper arm, from zero and leaning left. With u = apex + width × NODES, (1/2πi)∫F du upwards
-# over both arms is width × Σ Re(F × WEIGHTS). Conjugates and a minus sign lean it right.
-NODES = math.sin(_LEAN) + 1j * np.sinh(_ANGLES)
-WEIGHTS = np.cosh(_ANGLES) * np.where(np.arange(len(_ANGLES)), 1.0, 0.5) * (_STEP / math.pi)
-
+LEFT, RIGHT = 1.0, -1.0
 SEARCHES = 14  # for the apex, which need only be near the integrand's saddle point
 NEAR_SADDLE = 0.7  # the slope of the integrand's logarithm, times the distance from its pole
 UNDERFLOW = -650.0
@@ -32,5 +33,14 @@ def width(room: float, probe: float, drop: float) -> float:
 
 
 @inline
-def negligible(term: complex, total: float) -> bool:
-    return norm(term) <= (1e-14 * total) ** 2
+def nodes(first: int, apex: float, width: float, lean: float) -> Pair:
+    """A lane of points on the upper arm."""
+    return apex + lean * width * load(_TABLE[0], first), width * load(_TABLE[1], first)
+
+
+@inline
+def add(total: float, first: int, values: Pair, lean: float) -> tuple[float, bool]:
+    """The sum so far, and whether it is complete: then width × it is (1/2πi)∫ up both arms."""
+    terms = times(values, (load(_TABLE[2], first), lean * load(_TABLE[3], first)))
+    total += sum_of(terms[0])
+    return total, lane(norm(terms), LANES - 1) <= (1e-14 * total) ** 2

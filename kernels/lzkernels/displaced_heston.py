@@ -7,10 +7,12 @@ It holds for b of either sign, and for none.
 
 import math
 
-from lzkernels import complexes, contours
+from lzkernels import contours, riccati_lanes
 from lzkernels.arrays import Floats
-from lzkernels.contours import NODES, WEIGHTS
+from lzkernels.complex_lanes import Pair, constant, exp, inverse, line, minus, plus, times
+from lzkernels.contours import RIGHT
 from lzkernels.jit import helper, inline, kernel
+from lzkernels.lanes import LANES
 from lzkernels.riccati import step
 from lzkernels.threads import elementwise
 
@@ -69,12 +71,12 @@ def _time_value(
         return 0.0
     drop = peak - _cumulant(complex(apex, probe), law).real
     width, total = contours.width(min(distance, room - distance), probe, drop), 0.0
-    for node in range(len(NODES)):
-        u = apex - width * NODES[node].conjugate()
-        height = complexes.exp(_cumulant(u, law) - peak - (u - apex) * x)
-        term = height * complexes.inverse(u * u - pole * pole) * WEIGHTS[node].conjugate()
-        total += float(term.real)
-        if contours.negligible(term, total):
+    for first in range(0, contours.COUNT, LANES):
+        u = contours.nodes(first, apex, width, RIGHT)
+        p = line(-pole * pole, 1.0, times(u, u))
+        height = exp(plus(_cumulants(p, law), line(apex * x - peak, -x, u)))
+        total, complete = contours.add(total, first, times(height, inverse(p)), RIGHT)
+        if complete:
             scale = width * math.sqrt(1.0 + skew * strike) * math.exp(peak - apex * x)
             return float(max(scale * total, 0.0))
     return math.nan
@@ -88,3 +90,13 @@ def _cumulant(u: complex, law: tuple[float, float, float, float, float]) -> comp
         return -c2 * expiry
     gain, b = step(theta, theta, 0.5 * eta * eta, 0.0, c2, expiry, 0j)
     return gain - b
+
+
+@inline
+def _cumulants(p: Pair, law: tuple[float, float, float, float, float]) -> Pair:
+    half_rate, _, eta, theta, expiry = law
+    if eta == 0.0:
+        return line(0.0, half_rate * expiry, p)
+    c2, v = line(0.0, -half_rate, p), 0.5 * eta * eta
+    gain, b = riccati_lanes.step(theta, theta, v, 0.0, c2, expiry, constant(0.0))
+    return minus(gain, b)

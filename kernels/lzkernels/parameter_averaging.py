@@ -32,6 +32,18 @@ def average(path: Floats, eta: float, theta: float) -> tuple[float, float, float
 
 
 @helper
+def strain(path: Floats, eta: float) -> float:
+    """After `average`: the mean of |m| (1 + Cov(δ, z)), which the expansion takes to be small."""
+    so_far = total = 0.0
+    for k in range(len(path)):
+        gain = path[k, RATE] * path[k, SPAN]
+        if gain != 0.0:
+            total += gain * abs(path[k, DAMPING]) * (1.0 + eta * eta * path[k, _WITH_Z])
+            so_far += gain
+    return total / so_far if so_far != 0.0 else 0.0
+
+
+@helper
 def _moments(path: Floats, theta: float, level: float) -> float:
     """For η = 1: Var U at the expiry; in each step's middle it leaves Cov(U, z) and Var U.
 
@@ -74,6 +86,7 @@ def _without_damping(path: Floats, eta: float, whole: float) -> tuple[float, flo
             continue
         middle, with_z = so_far + 0.5 * gain, eta * eta * path[k, _WITH_Z]
         slope = (with_s + path[k, SKEW] * (middle**2 - so_far**2)) / middle**2
+        path[k, _WITH_Z] /= middle
         # z and δ rise together; and a path that ends at the money has strayed on the way.
         excess = with_z / middle + slope * slope * middle * (0.5 - middle / (6.0 * whole))
         if so_far > 0.0:  # and what δ has taken from λ² so far, it has taken from y

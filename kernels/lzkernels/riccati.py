@@ -20,9 +20,9 @@ from lzkernels.threads import run
 OPENS, CLOSES, KAPPA, DRIFT, SLOPE, LEVEL = range(6)  # a piece's columns; SLOPE is v, LEVEL is w
 NUDGE = 1e-6  # f′(x) = Im f(x + i NUDGE)/NUDGE, with nothing to cancel
 
-_SHORT = 0.02**2
+SHORT, SMALL = 0.02**2, 0.04**2  # of |γτ|² and of |z|²: below these, series take over
 _GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
-_LOG_SERIES = tuple((-1.0) ** k / (k + 2) for k in range(10, -1, -1))
+LOG_SERIES = tuple((-1.0) ** k / (k + 2) for k in range(10, -1, -1))
 
 
 @helper
@@ -31,8 +31,8 @@ def step(
 ) -> tuple[complex, complex]:
     """What A gains, and the new B, over a time τ of constant coefficients."""
     square = kappa * kappa + 4.0 * v * c2
-    short = norm(square * tau * tau) < _SHORT * _SHORT
-    if short and norm(v * tau * b) < _SHORT:
+    short = norm(square * tau * tau) < SHORT * SHORT
+    if short and norm(v * tau * b) < SHORT:
         # B's fixed point may be so far off that the closed form cancels; but B is nearly straight.
         gain = 0j
         for node, weight in _GAUSS:
@@ -71,9 +71,9 @@ def _short_step(
 @inline
 def _log_ratios(z: complex) -> tuple[complex, complex]:
     """ln(1 + z)/z and (z − ln(1 + z))/z²."""
-    if norm(z) < 0.04**2:
+    if norm(z) < SMALL:
         remainder = 0j
-        for coefficient in _LOG_SERIES:
+        for coefficient in LOG_SERIES:
             remainder = remainder * z + coefficient
         return 1.0 - z * remainder, remainder
     over = inverse(z)

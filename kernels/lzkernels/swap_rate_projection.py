@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lzkernels.arrays import Codes, Floats
+from lzkernels.arrays import Codes, Floats, Ints
 from lzkernels.cheyette import CORRELATION, INVERSE, REACH, READOUT, Factors, decayed
 from lzkernels.flows import Flows
 from lzkernels.jit import helper, inline, kernel
-from lzkernels.parameter_averaging import COLUMNS, DAMPING, RATE, SKEW, SPAN, average
+from lzkernels.lanes import LANES, load, splat, store, sum_of
+from lzkernels.parameter_averaging import COLUMNS, DAMPING, RATE, SKEW, SPAN, average, strain
+from lzkernels.special import exp
 from lzkernels.threads import run
 
 _RUNNING_STEPS = 3
@@ -25,7 +27,7 @@ _MORE_Y = 0.1  # the δ at which m is measured
 # Rows of the scratch arrays.
 _Y, _MIDDLE_Y, _NOISE, _SCATTER = range(4)
 _X, _GRADIENT, _COVARIANCE, _DIRECTION, _SINK, _MOVE, _CENTRE, _VOL, _EXPOSURE = range(9)
-_PAR, _ANNUITY, _LOADING = range(3)
+_PAR, _ANNUITY, _MOVED_PAR, _MOVED_ANNUITY, _LOADING = range(5)  # padded with zeros to whole lanes
 
 
 class Rates(NamedTuple):
@@ -55,8 +57,8 @@ class _Local(NamedTuple):
 
 
 def project(factors: Factors, flows: Flows, rates: Rates, steps: int) -> Floats:
-    """Each rate's total variance, skew and volatility of variance, as (3, points, rates)."""
-    out = np.empty((3, max(len(factors.a), len(rates.values)), len(rates.expiry)))
+    """Each rate's ∫λ², b, η and strain, as (4, points, rates): see `parameter_averaging`."""
+    out = np.empty((4, max(len(factors.a), len(rates.values)), len(rates.expiry)))
     run(_project, out[0].size, [factors, flows, rates, steps], [out], grain=32)
     return out
 
@@ -66,14 +68,15 @@ def _project(
     lo: int, hi: int, factors: Factors, flows: Flows, rates: Rates, steps: int, out: Floats
 ) -> None:
     d, offsets = factors.a.shape[1], flows.offsets
-    matrices, vectors, work = np.empty((4, d, d)), np.empty((9, d)), np.empty((0, _LOADING + d))
+    matrices, vectors, work = np.empty((4, d, d)), np.empty((9, d)), np.empty((_LOADING + d, 0))
     path = np.empty((steps + _RUNNING_STEPS + len(factors.closes), COLUMNS))
     for item in range(lo, hi):
         point, k = divmod(item, out.shape[2])
         model, count = min(point, len(factors.a) - 1), offsets[k + 1] - offsets[k]
-        if count > len(work):
-            work = np.empty((2 * count, _LOADING + d))
-        _par_flows(flows, rates, min(point, len(rates.values) - 1), k, work[:count])
+        if not 0 <= work.shape[1] - count < LANES:
+            work = np.empty((_LOADING + d, -(-count // LANES) * LANES))
+        work.fill(0.0)
+        _par_flows(flows, rates, min(point, len(rates.values) - 1), k, work)
         matrices.fill(0.0)
         vectors.fill(0.0)
         seen, expiry, a = rates.seen[k], rates.expiry[k], factors.a[model]
@@ -87,10 +90,10 @@ def _project(
                 edge = seen * (1.0 - left**grading)
             while start < edge:
                 end = min(edge, factors.closes[piece])
-                _load(rates, model, offsets[k], k, a, 0.5 * (start + end), work[:count])
+                _load(rates, model, offsets, k, a, 0.5 * (start + end), work)
                 local = _Local(
                     factors.sigma[model, piece], factors.skew[model, piece],
-                    factors.matrices[model], matrices, vectors, work[:count],
+                    factors.matrices[model], matrices, vectors, work,
                 )  # fmt: skip
                 _step(local, a, end - start, variance, running, path[used])
                 variance += path[used, RATE] * (end - start)
@@ -98,6 +101,7 @@ def _project(
         out[0, point, k], out[1, point, k], out[2, point, k] = average(
             path[:used], factors.vol_of_vol[model], factors.variance_reversion[model]
         )
+        out[3, point, k] = strain(path[:used], factors.vol_of_vol[model])
 
 
 @inline
@@ -112,28 +116,31 @@ def _grading(a: Floats, expiry: float) -> float:
 @inline
 def _par_flows(flows: Flows, rates: Rates, point: int, k: int, work: Floats) -> None:
     """Today's values of the flows struck at the money, and of the annuity's."""
-    whole = annuity = 0.0
-    for at in range(len(work)):
-        flow = flows.offsets[k] + at
-        value = rates.values[point, flows.claim[flow]]
-        work[at, _PAR], work[at, _ANNUITY] = flows.amount[flow] * value, rates.accrual[flow] * value
-        whole, annuity = whole + work[at, _PAR], annuity + work[at, _ANNUITY]
-    for at in range(len(work)):
-        work[at, _PAR] -= whole / annuity * work[at, _ANNUITY]
+    whole, annuity, first = 0.0, 0.0, flows.offsets[k]
+    for at in range(flows.offsets[k + 1] - first):
+        value = rates.values[point, flows.claim[first + at]]
+        work[_PAR, at] = flows.amount[first + at] * value
+        work[_ANNUITY, at] = rates.accrual[first + at] * value
+        whole, annuity = whole + work[_PAR, at], annuity + work[_ANNUITY, at]
+    for at in range(work.shape[1]):  # for a unit of annuity
+        work[_ANNUITY, at] /= annuity
+        work[_PAR, at] = (work[_PAR, at] - whole * work[_ANNUITY, at]) / annuity
 
 
 @inline
-def _load(rates: Rates, model: int, first: int, k: int, a: Floats, t: float, work: Floats) -> None:
+def _load(
+    rates: Rates, model: int, offsets: Ints, k: int, a: Floats, t: float, work: Floats
+) -> None:
     """Each flow's loadings at t."""
     ahead = rates.seen[k] - t
     for j in range(len(a)):
         if ahead < 0.0:
-            work[0, _LOADING + j], work[1, _LOADING + j] = 0.0, decayed(a[j], rates.expiry[k] - t)
+            work[_LOADING + j, 0], work[_LOADING + j, 1] = 0.0, decayed(a[j], rates.expiry[k] - t)
             continue
         common, decay = decayed(a[j], ahead), math.exp(-a[j] * ahead)
-        for at in range(len(work)):
-            own = rates.loadings[j, model, rates.loading[first + at]]
-            work[at, _LOADING + j] = common + decay * own
+        for at in range(offsets[k + 1] - offsets[k]):
+            own = rates.loadings[j, model, rates.loading[offsets[k] + at]]
+            work[_LOADING + j, at] = common + decay * own
 
 
 @helper
@@ -209,12 +216,17 @@ def _fill_sink(local: _Local) -> None:
     for i in range(d):
         sink[i] = 0.0
     for j in range(d):
-        weighted = annuity = 0.0
-        for at in range(len(flows)):
-            weighted += flows[at, _ANNUITY] * flows[at, _LOADING + j]
-            annuity += flows[at, _ANNUITY]
+        loading = _dot(flows[_ANNUITY], flows[_LOADING + j])
         for i in range(d):
-            sink[i] += local.matrices[_MIDDLE_Y, i, j] * weighted / annuity
+            sink[i] += local.matrices[_MIDDLE_Y, i, j] * loading
+
+
+@inline
+def _dot(left: Floats, right: Floats) -> float:
+    total = splat(0.0)
+    for at in range(0, len(left), LANES):
+        total = total + load(left, at) * load(right, at)
+    return sum_of(total)
 
 
 @inline
@@ -237,27 +249,32 @@ def _regress(local: _Local, variance: float) -> None:
 def _rate(local: _Local, shift: float, excess: float, running: bool) -> float:
     """s near `shift`, with y raised by the share `excess`. It leaves the gradient and the moves."""
     flows, vectors, y, d = local.flows, local.vectors, local.matrices[_MIDDLE_Y], len(local.sigma)
-    x, gradient, pull, scale = vectors[_X], vectors[_GRADIENT], vectors[_EXPOSURE], 1.0 + excess
+    x, gradient, scale = vectors[_X], vectors[_GRADIENT], 1.0 + excess
     for i in range(d):
         x[i] = shift * vectors[_DIRECTION, i] - scale * vectors[_SINK, i]
-        gradient[i] = pull[i] = 0.0
-    whole = annuity = 0.0
-    for at in range(len(flows)):
-        exponent = 0.0
+    pars, shares, wholes, annuities = (
+        flows[_MOVED_PAR],
+        flows[_MOVED_ANNUITY],
+        splat(0.0),
+        splat(0.0),
+    )
+    for at in range(0, flows.shape[1], LANES):
+        exponent = splat(0.0)
         for i in range(d):
-            inner = 0.0
+            inner = splat(x[i])
             for j in range(d):
-                inner += y[i, j] * flows[at, _LOADING + j]
-            exponent += flows[at, _LOADING + i] * (x[i] + 0.5 * scale * inner)
-        bond = math.exp(-exponent)
-        par, share = bond * flows[at, _PAR], bond * flows[at, _ANNUITY]
-        whole, annuity = whole + par, annuity + share
-        for i in range(d):
-            gradient[i] -= par * flows[at, _LOADING + i]
-            pull[i] += share * flows[at, _LOADING + i]
-    rate = shift if running else whole / annuity
+                inner = inner + (0.5 * scale * y[i, j]) * load(flows[_LOADING + j], at)
+            exponent = exponent - inner * load(flows[_LOADING + i], at)
+        bond = exp(exponent)
+        par, share = bond * load(flows[_PAR], at), bond * load(flows[_ANNUITY], at)
+        store(pars, at, par)
+        store(shares, at, share)
+        wholes, annuities = wholes + par, annuities + share
+    annuity = sum_of(annuities)
+    rate = shift if running else sum_of(wholes) / annuity
     for i in range(d):
-        gradient[i] = (gradient[i] + rate * pull[i]) / annuity
+        loadings = flows[_LOADING + i]
+        gradient[i] = (rate * _dot(shares, loadings) - _dot(pars, loadings)) / annuity
         move = 0.0
         for j in range(d):
             move += local.given[READOUT, i, j] * x[j]

@@ -75,7 +75,7 @@ class ProjectedRates(CheyetteValuation):
         return self._projected(self.under_optionlets)
 
     def _projected(self, underlyings: Underlyings) -> Floats:
-        """(2, 3, points, rates): `project` under the model, and under its Gaussian limit."""
+        """(2, 4, points, rates): `project` under the model, and under its Gaussian limit."""
         ours, steps = self.factors, _STEPS * self.method.refine
         limit = ours._replace(skew=0.0 * ours.skew, vol_of_vol=0.0 * ours.vol_of_vol)
         return np.stack([project(factors, *underlyings, steps) for factors in (ours, limit)])
@@ -85,7 +85,7 @@ class ProjectedRates(CheyetteValuation):
 
         In a tail thinner than the Gaussian one, the correction shrinks with the value.
         """
-        variance, skew, eta = rates.swapaxes(0, 1)
+        variance, skew, eta, _ = rates.swapaxes(0, 1)
         theta = self.factors.variance_reversion[:, None]
         ours, limit = displaced_heston.time_values(strike, variance, skew, eta, theta, expiry)
         both = ours + limit

@@ -85,10 +85,12 @@ class SimulatedCheyette(CheyetteValuation):
         )
         copies = Copies.of(offsets_of(options.counts), order)
         flow = copies.take(np.arange(len(options.value)))
+        slot = np.searchsorted(np.unique(options.seen[options.seen < options.expiry]), times)
         payoffs = Payoffs(
             due=np.searchsorted(due[order], np.arange(len(times) + 1)),
+            slot=slot,
             offsets=copies.offsets,
-            settled=np.searchsorted(times, options.seen[order]),
+            settled=slot[np.searchsorted(times, options.seen[order])],
             owner=options.owner[order],
             weight=options.weight[order],
             hedge=hedge[order],
