@@ -31,11 +31,12 @@ def errors(model, market):
         for expiry, (kind, years) in itertools.product(EXPIRIES, UNDERLYINGS)
     ]
     vols = lzrisk.price(table(*terms, strike="ATM"), market, model)["normal_vol"]
+    vols = vols.fillna(0.01)  # refused
     trades = table(*(
         row | {"strike": f"ATM{1e4 * k * vol * row['start'] ** 0.5:+.0f}bp"}
         for (row, vol), k in itertools.product(zip(terms, vols, strict=True), DEVIATIONS)
     ))  # fmt: skip
-    simulated = lzrisk.price(trades, market, model, "mc", paths=2**20, refine=2)
+    simulated = lzrisk.price(trades, market, model, "mc", paths=2**19, refine=2)
     gap = lzrisk.price(trades, market, model)["normal_vol"] - simulated["normal_vol"]
     noise = (simulated["stderr"] / simulated["pv"] * simulated["normal_vol"])[2 :: len(DEVIATIONS)]
     return 1e4 * gap.to_numpy().reshape(len(EXPIRIES), len(UNDERLYINGS), -1), 1e4 * noise.max()

@@ -169,7 +169,8 @@ def test_limits(method):
 def test_a_skew_too_strong_for_the_approximation_is_refused():
     trades = table(*({"start": t, "end": t + 5} for t in (1, 20)), **SWAPTION, strike="ATM")
     early = SMILING.replace(skew=[80.0, 0.0], skew_times=[3.0])
-    for model in (SMILING.replace(skew=40.0), early, TWO.replace(skew=[60.0, 0.0])):
+    feeding = SMILING.replace(skew=-15.0, vol_of_vol=2.0)
+    for model in (SMILING.replace(skew=40.0), early, feeding, TWO.replace(skew=[60.0, 0.0])):
         results = lzrisk.price(trades, flat(0.03), model)
         assert list(results["status"]) == ["ok", "error"]
         assert "use the method mc" in results["error"][1]

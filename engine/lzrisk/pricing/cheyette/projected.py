@@ -18,6 +18,9 @@ from lzrisk.tables.problems import Problems
 
 _STEPS = 10
 _MOST_SKEW = 1.0  # |skew| times the deviation of its benchmark rate
+# Where the volatility at the money is up to 4% off simulation's: for a falling skew, under which y
+# feeds on itself, and for a rising one. See `parameter_averaging.strain`.
+_MOST_STRAIN = (0.06, 0.2)
 _TOO_SKEWED = (
     "is beyond the approximation: the skew is too strong for its expiry; use the method mc"
 )
@@ -52,12 +55,13 @@ class ProjectedRates(CheyetteValuation):
         """Among several points, one that is too skewed has NaN, and leaves the others be."""
         part, problems = self.part, self.unsupported()
         if len(part.options.rows):
-            beyond = self._too_skewed(self.under_options.rates.expiry).all(axis=0)
-            problems.add(part.options.rows[beyond], "type", _TOO_SKEWED)
+            beyond = self._beyond(self._swap_rates, self.under_options.rates.expiry)
+            problems.add(part.options.rows[beyond.all(axis=0)], "type", _TOO_SKEWED)
         for group in part.optionlets.groups:
-            expiry = self.under_optionlets.rates.expiry[group.strips.period]
-            last = np.maximum.reduceat(expiry, group.strips.offsets[:-1])
-            problems.add(group.rows[self._too_skewed(last).all(axis=0)], "type", _TOO_SKEWED)
+            beyond = self._beyond(self._period_rates, self.under_optionlets.rates.expiry)
+            offsets, period = group.strips[:2]
+            beyond = np.logical_or.reduceat(beyond[:, period], offsets[:-1], axis=1)
+            problems.add(group.rows[beyond.all(axis=0)], "type", _TOO_SKEWED)
         return problems
 
     def labels(self) -> NDArray[np.int8]:
@@ -91,7 +95,14 @@ class ProjectedRates(CheyetteValuation):
         both = ours + limit
         share = np.divide(2.0 * ours, both, out=np.ones_like(both), where=both > 0.0)
         values = np.maximum(ours + share * (exact - limit), 0.0)
-        return np.where(self._too_skewed(expiry), np.nan, values)
+        return np.where(self._beyond(rates, expiry), np.nan, values)
+
+    def _beyond(self, rates: Floats, expiry: Floats) -> Flags:
+        """(points, rates): where the approximation is not to be trusted."""
+        (variance, skew, _, strain), (_, gaussian_skew, _, gaussian_strain) = rates
+        most = np.where(skew < gaussian_skew, *_MOST_STRAIN)
+        broken = np.isfinite(gaussian_strain) & ~np.isfinite(variance + strain)
+        return np.asarray(broken | (strain - gaussian_strain > most) | self._too_skewed(expiry))
 
     def _too_skewed(self, expiry: Floats) -> Flags:
         """(points, expiries): whether, by then, any benchmark's skew has been beyond the limit."""
@@ -100,8 +111,9 @@ class ProjectedRates(CheyetteValuation):
         times = np.concatenate([breaks, distinct])
         piece, readout = np.searchsorted(breaks, times), factors.matrices[:, READOUT].T[..., None]
         variance = bilinear(readout, self.model.gaussian.state_covariance(times[None]), readout)
-        beyond = (factors.skew[:, piece] ** 2 * np.moveaxis(variance, 0, -1) > _MOST_SKEW**2).any(2)
-        on_the_way = np.cumsum(beyond, axis=1) - beyond > 0
+        moves = factors.skew[:, piece] ** 2 * np.moveaxis(variance, 0, -1)
+        beyond = np.asarray((moves > _MOST_SKEW**2).any(axis=2))
+        on_the_way = np.asarray(np.cumsum(beyond, axis=1) > beyond)
         at_expiry = beyond[:, len(breaks) :] | on_the_way[:, piece[len(breaks) :]]
         return np.asarray(at_expiry[:, which])
 
