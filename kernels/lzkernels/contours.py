@@ -11,7 +11,7 @@ import numpy as np
 
 from lzkernels.complex_lanes import Pair, norm, times
 from lzkernels.jit import inline
-from lzkernels.lanes import LANES, lane, load, sum_of
+from lzkernels.lanes import LANES, lane, load, total_of
 
 _STEP, _LEAN = 0.09, math.pi / 8.0
 COUNT = 400  # nodes at most
@@ -42,5 +42,5 @@ def nodes(first: int, apex: float, width: float, lean: float) -> Pair:
 def add(total: float, first: int, values: Pair, lean: float) -> tuple[float, bool]:
     """The sum so far, and whether it is complete: then width × it is (1/2πi)∫ up both arms."""
     terms = times(values, (load(_TABLE[2], first), lean * load(_TABLE[3], first)))
-    total += sum_of(terms[0])
+    total += total_of(terms[0])
     return total, lane(norm(terms), LANES - 1) <= (1e-14 * total) ** 2

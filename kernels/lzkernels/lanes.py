@@ -109,14 +109,6 @@ def total_of(values: Lanes) -> float:
 
 
 @inline
-def sum_of(values: Lanes) -> float:
-    total = 0.0
-    for index in range(LANES):
-        total += lane(values, index)
-    return total
-
-
-@inline
 def load_broadcast(array: Floats, start: int) -> Lanes:
     """Like `load`, with a single value standing for all."""
     return splat(array[0]) if len(array) == 1 else load(array, start)

@@ -16,7 +16,7 @@ from lzkernels.arrays import Codes, Floats, Ints
 from lzkernels.cheyette import CORRELATION, INVERSE, REACH, READOUT, Factors, decayed
 from lzkernels.flows import Flows
 from lzkernels.jit import helper, inline, kernel
-from lzkernels.lanes import LANES, load, splat, store, sum_of
+from lzkernels.lanes import LANES, load, splat, store, total_of
 from lzkernels.parameter_averaging import COLUMNS, DAMPING, RATE, SKEW, SPAN, average, strain
 from lzkernels.special import exp
 from lzkernels.threads import run
@@ -226,7 +226,7 @@ def _dot(left: Floats, right: Floats) -> float:
     total = splat(0.0)
     for at in range(0, len(left), LANES):
         total = total + load(left, at) * load(right, at)
-    return sum_of(total)
+    return total_of(total)
 
 
 @inline
@@ -270,8 +270,8 @@ def _rate(local: _Local, shift: float, excess: float, running: bool) -> float:
         store(pars, at, par)
         store(shares, at, share)
         wholes, annuities = wholes + par, annuities + share
-    annuity = sum_of(annuities)
-    rate = shift if running else sum_of(wholes) / annuity
+    annuity = total_of(annuities)
+    rate = shift if running else total_of(wholes) / annuity
     for i in range(d):
         loadings = flows[_LOADING + i]
         gradient[i] = (rate * _dot(shares, loadings) - _dot(pars, loadings)) / annuity

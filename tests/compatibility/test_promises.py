@@ -1,0 +1,56 @@
+"""Programs and files made for an earlier release keep working."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import lzrisk
+from tests.compatibility.interface import interface
+from tests.support.books import GBP, pv
+from tests.support.commands import command
+
+HERE = Path(__file__).parent
+
+
+def test_the_interface_is_what_was_promised():
+    """Lines may be added to the file, on purpose, but never removed."""
+    assert interface() == (HERE / "interface.txt").read_text(encoding="utf-8").splitlines()
+
+
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("format_*/models/*.toml")), ids=lambda path: path.stem
+)
+def test_a_stored_model_opens_whole(path, tmp_path):
+    model = lzrisk.read_model(path)
+    lzrisk.write_model(model, tmp_path / "again.toml")
+    assert lzrisk.read_model(tmp_path / "again.toml") == model
+    terms = {
+        "type": "cap",
+        "currency": "USD",
+        "start": 1,
+        "end": 3,
+        "frequency": "3M",
+        "strike": "ATM",
+    }
+    assert 0.001 < pv(GBP / "curve.csv", model, **terms) < 0.05
+
+
+@pytest.mark.parametrize("stored", sorted(HERE.glob("format_*")), ids=lambda path: path.name)
+def test_a_stored_job_runs_over_its_stored_results(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "job")
+    command("run", folder / "job.toml")
+    before, after = (json.loads((f / "out/manifest.json").read_bytes()) for f in (stored, folder))
+    assert before.keys() <= after.keys()
+    assert (before["counts"], before["outputs"].keys()) == (
+        after["counts"],
+        after["outputs"].keys(),
+    )
+    assert "That run was valued on 1995-02-03" in (folder / "out/report.html").read_text(
+        encoding="utf-8"
+    )
+    for path in (stored / "out").glob("*.parquet"):
+        old, new = pd.read_parquet(path), pd.read_parquet(folder / "out" / path.name)
+        pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-5, atol=1e-2)
