@@ -25,7 +25,7 @@ class Contracts(NamedTuple):
 
     events: Ints
     optional: Flags  # of a contract: one event's flows may be taken; otherwise all are
-    spacing: Floats  # (contracts, 2)
+    spacing: Floats  # (events, 2): the grid shrinks with the state's spread, to resolve early dates
     flows: Ints
     value: Floats
     loading: Floats  # (2, flows)
@@ -43,8 +43,14 @@ def solve(contracts: Contracts, count: int, lines: int) -> Floats:
 @kernel
 def _solve(lo: int, hi: int, contracts: Contracts, count: int, lines: int, out: Floats) -> None:
     for k in range(lo, hi):
-        values, (along, across) = np.zeros((lines, count)), contracts.spacing[k]
+        values = np.zeros((lines, count))
         for event in range(contracts.events[k + 1] - 1, contracts.events[k] - 1, -1):
+            along, across = contracts.spacing[event]
+            if event + 1 < contracts.events[k + 1]:
+                zoom = np.zeros(6)
+                zoom[0] = along / contracts.spacing[event + 1, 0]
+                zoom[3] = across / contracts.spacing[event + 1, 1]
+                values = _carry(values, zoom, 1.0, 1.0)
             first, stop = contracts.flows[event], contracts.flows[event + 1]
             w, slopes = np.empty(stop - first), np.empty((2, stop - first))
             tilt1 = tilt2 = 0.0
@@ -63,7 +69,7 @@ def _solve(lo: int, hi: int, contracts: Contracts, count: int, lines: int, out: 
                 for _ in range(pieces):
                     _diffuse(values, variance / pieces)
                 smoothed += variance
-                values = _carry(values, contracts.stage[at], along, across)
+                values = _carry(values, contracts.stage[at].copy(), along, across)
         out[k] = values[lines // 2, count // 2]
 
 

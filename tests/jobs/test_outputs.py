@@ -123,6 +123,13 @@ def test_the_report_escapes_text_groups_failures_and_shows_changes(tmp_path):
     assert ("valued on 1995-02-03" in page, manifest(job)["asof"]) == (True, "1995-02-06")
 
 
+def test_rows_with_no_ids_are_not_matched_between_runs(tmp_path):
+    for rows in ("zero_bond,1m,5\nzero_bond,2m,7\n", "zero_bond,2m,7\n"):
+        (tmp_path / "t.csv").write_text(f"type,notional,end\n{rows}")
+        command("run", make_job(tmp_path, "", 0, "t.csv"))
+    assert "only by a trade_id" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
 def test_too_many_failures_fail_the_job_and_checking_writes_nothing(tmp_path):
     (tmp_path / "t.csv").write_text(
         "type,notional,end\nzero_bond,1,5\nzero_bond,x,5\nzero_bond,1,-1\n"

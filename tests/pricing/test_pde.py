@@ -28,6 +28,19 @@ def test_a_refined_grid_agrees_with_auto(model):
     assert abs(errors(model, refine=2)).max() < 0.1e-4
 
 
+@pytest.mark.parametrize("first", [0.0, 0.01])
+def test_an_early_exercise_near_the_boundary(first):
+    trades = table(
+        *({"strike": k} for k in (0.02, 0.025, 0.03)),
+        type="bermudan",
+        side="payer",
+        start=first,
+        end=6 + first,
+        frequency="1Y",
+    )
+    assert abs(errors(HULL_WHITE, trades)).max() < 0.1e-4
+
+
 def test_it_converges_at_second_order():
     misses = np.array([errors(UNDERDAMPED, TRADES[:1], refine=n)[0] for n in (1, 2, 4)])
     np.testing.assert_allclose(np.log2(misses[:-1] / misses[1:]), 2, atol=0.1)

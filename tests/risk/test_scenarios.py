@@ -1,3 +1,4 @@
+import dataclasses
 import datetime
 
 import numpy as np
@@ -75,6 +76,7 @@ def test_exchange_rates_move_only_the_base_value(book):
 def test_a_treasury_history_moves_the_curve_as_a_bootstrap_would(tmp_path):
     (path := tmp_path / "ust.csv").write_text(TREASURY)
     before, after = (lzrisk.read_market(path, f"2023-03-{day}") for day in (16, 17))
+    before = dataclasses.replace(before, asof=after.asof)
     trades = table(*({"end": end} for end in (0.3, 4, 10, 25)), type="zero_bond")
     run = lzrisk.Portfolio(trades, before).scenarios(before, FITTED, history=path, by="trade_id")
     assert run.pnl.scenario.unique().tolist() == ["2023-03-16", "2023-03-17"]
@@ -82,6 +84,19 @@ def test_a_treasury_history_moves_the_curve_as_a_bootstrap_would(tmp_path):
     np.testing.assert_allclose(
         run.pnl.pnl[4:], after.discount(trades.end) - before.discount(trades.end), atol=1e-11
     )
+
+
+def test_stresses_stay_out_of_a_historys_tail_and_a_scope_only_narrows(book):
+    history = {currency: USD_EUR / f"{currency.lower()}_history.csv" for currency in ("USD", "EUR")}
+    alone = book.scenarios(MARKET, MODELS, history=history)
+    both = book.scenarios(
+        MARKET, MODELS, history=history, stresses=["EUR:ESTR=-1%", "ESTR=-1%", "EUR=1%"]
+    )
+    pd.testing.assert_frame_equal(both.summary, alone.summary)
+    assert both.worst.scenario[0] == "EUR=1%"
+    assert both.pnl.pnl[:2].tolist() == both.pnl.pnl[2:4].tolist()
+    with pytest.warns(lzrisk.InputWarning, match="no history moves EUR-ESTR"):
+        book.scenarios(MARKET, MODELS, history={"USD": history["USD"]}, window=3)
 
 
 def test_the_quantile_rule():
@@ -113,6 +128,9 @@ def test_the_quantile_rule():
         ({"stresses": "sigmaa=10%"}, "did you mean sigma"),
         ({"stresses": "sigma=-200%"}, "sigma must not be negative"),
         ({"stresses": "@11.3Y=1bp"}, "is not a pillar"),
+        ({"stresses": "USD:EUR-ESTR=1bp"}, "not one of USD's"),
+        ({"stresses": "USD:sigma@5Y=10%"}, "is not a curve"),
+        ({"history": dict.fromkeys(("EUR", "ESTR"), USD_EUR / "eur_history.csv")}, "already has"),
         ({"stresses": "up"}, "is not like"),
         (
             {"shifts": {"scenario": ["a"], "tenor": ["5Y"], "shift": [0.01]}},

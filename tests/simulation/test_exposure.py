@@ -107,4 +107,12 @@ def test_what_it_cannot_handle_is_an_error_row(tmp_path):
     assert errors.drop("U013").str.contains("is not in USD").tolist() == [True] * 7
     today = rows[rows.time == 0]
     assert (today.trades.sum(), today.failed.sum()) == (12, 8)
+    euros = exposure(
+        table(SWAP, SWAP | {"currency": "EUR", "book": "b"}),
+        by="book",
+        currency="EUR",
+        times=[1],
+        paths=8,
+    )
+    assert euros.epe.isna().tolist() == [False, True, True]
     assert today.counterparty.tolist() == ["CP-A", "CP-B", "CP-C", "exchange"]

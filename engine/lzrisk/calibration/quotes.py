@@ -121,6 +121,8 @@ def _unstacked(sheet: Sheet, terms: MatrixTerms) -> Sheet:
     scale = 1e4 if "bp" in said else 100.0 if re.search("%|pct|percent", said) else 1.0
     for tenor, column in zip(tenors, parsed, strict=True):
         column.value[column.bare] /= scale
+        large = (column.value > _LARGEST_NORMAL_VOL) & (not black)
+        columns.problems.add(large, tenor, "is over 1000 bp; if in bp, give --quoted normal_bp")
         refuse_percentages(columns, tenor, column.replace(bare=column.bare & (scale == 1.0)))
     columns.raise_first_problem()
     values = np.transpose([column.value for column in parsed])

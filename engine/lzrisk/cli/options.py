@@ -188,6 +188,8 @@ class Pricing(Sampling):
 def check_outputs(inputs: list[Path | None], *outputs: Path | None) -> None:
     for out in filter(None, outputs):
         check_destination(out)
+        if outputs.count(out) > 1:
+            raise InputError(f"{out}: is named for two outputs")
         if out.resolve() in [path.resolve() for path in inputs if path]:
             raise InputError(f"{out}: this is an input; write the results to another file")
 

@@ -128,6 +128,8 @@ def scenarios(
         run.worst(worst), _FORMATS, title="The worst scenarios, and who loses most", limit=200
     )
     display.show(run.summary(levels), _FORMATS, title=tails.RULE, limit=200)
+    if not shocks.sample:
+        display.note("stresses have no probabilities: read those measures as the largest losses")
     display.finish(study.results)
     lacking.finish()
 

@@ -152,7 +152,7 @@ def exposure(
     else:
         amounts = [field.name for field in table.schema if field.type == pa.float64()]
         display.show(
-            table.filter(pc.field("time").is_valid()), dict.fromkeys(amounts, MONEY), limit=200
+            table.filter(pc.field("epe").is_valid()), dict.fromkeys(amounts, MONEY), limit=200
         )
     expired = pc.sum(pc.equal(study.results["status"], "expired"), min_count=0).as_py()
     display.conclude(int(positions.counts[0].sum()) - expired, expired, positions.failures["error"])

@@ -68,7 +68,12 @@ class Gatherer:
         sums, draft = self._sum("scenario_sums", keys, amounts), self.folder.draft
         by_trade = "trade_id" in self.plan.by["scenarios"]
         write_tables(self._each("scenarios") if by_trade else [sums], draft / "scenarios.parquet")
-        summary = tails.summary(sums, self.plan.market.base_currency, self.plan.job.confidences)
+        assert self.plan.shocks is not None
+        summary = tails.summary(
+            tails.sampled(sums, self.plan.shocks.sample),
+            self.plan.market.base_currency,
+            self.plan.job.confidences,
+        )
         write_table(summary, draft / "value_at_risk.csv")
         return sums
 

@@ -76,8 +76,14 @@ class Survey:
                         Sheet(sheet.table.schema.empty_table(), sheet.source), TRADES
                     )
         survey = cls(job, size, evidence, sum(map(len, hashes)), list(headers.values()))
+        if len(headers) > 1 and not survey.has_ids:
+            warn("a trade file has no trade_id, so its row numbers stand in, and may repeat others")
         survey._warn_of_repeats(np.concatenate(hashes))
         return survey
+
+    @property
+    def has_ids(self) -> bool:
+        return all("trade_id" in columns for columns in self.headers)
 
     def sheets(self) -> Iterator[Sheet]:
         for path in self.job.trades:

@@ -111,7 +111,7 @@ class _Run:
             self._price(inputs, plan, scheduler)
         inputs.check_unchanged()
         with self._timed("gather"):
-            overview = self._gather(plan, fit)
+            overview = self._gather(plan, fit, inputs.survey.has_ids)
         with self._timed("report"):
             from lzrisk.report.page import report_page
 
@@ -158,7 +158,7 @@ class _Run:
             self._counts.update(record["counts"])
             self._said += record["warnings"]
 
-    def _gather(self, plan: Plan, fit: "Fit | None") -> Overview:
+    def _gather(self, plan: Plan, fit: "Fit | None", has_ids: bool) -> Overview:
         job, draft, counts = self._job, self._folder.draft, _counted(self._counts)
         gatherer = Gatherer(plan, self._folder, self._shards)
         totals, causes = gatherer.results(), gatherer.errors()
@@ -168,7 +168,7 @@ class _Run:
         if fit is not None:
             write_table(fit.table, draft / "calibration.csv")
             write_model(fit.models, draft / "calibrated_model.toml")
-        changes = self._changes(plan)
+        changes = self._changes(plan, has_ids)
         if not job.prices:
             (draft / "results.parquet").unlink()
         return Overview(
@@ -184,10 +184,11 @@ class _Run:
             changes,
             job.confidences,
             None if fit is None else fit.rms,
+            plan.shocks.sample if plan.shocks else (),
             **analyses,
         )
 
-    def _changes(self, plan: Plan) -> Changes | None:
+    def _changes(self, plan: Plan, has_ids: bool) -> Changes | None:
         before, name = self._folder.manifest(), "results.parquet"
         if name not in before.get("outputs", ()):
             return None
@@ -195,12 +196,15 @@ class _Run:
             label = (
                 f"valued on {before['asof']}" if before["asof"] else f"started {before['started']}"
             )
-            return changes_since(
+            changes = changes_since(
                 self._job.out / name, self._folder.draft / name, plan.market, label
             )
         except (InputError, KeyError) as error:  # yesterday's trouble must not stop today's run
             self._said.append(f"the previous results are not compared: {error}")
             return None
+        if has_ids and before.get("has_ids"):
+            return changes
+        return Changes(label, changes.totals.select(["currency", "previous", "current"]), None)
 
     def _manifest(
         self, inputs: Inputs, overview: Overview, scheduler: str | None
@@ -221,6 +225,7 @@ class _Run:
             "asof": inputs.market.asof,
             "counts": overview.counts,
             "gaps": overview.gaps,
+            "has_ids": inputs.survey.has_ids,
             "first_errors": examples[:_ERRORS_KEPT].to_pylist(),
             "warnings": self.warnings,
             "inputs": {

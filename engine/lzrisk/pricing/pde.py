@@ -176,15 +176,19 @@ class _Grid:
         variance = model.integral_variance(TODAY, at) + bilinear(g, model.state_covariance(at), g)
         variance += 2.0 * (g * model.integral_covariance(at)).sum(axis=0)
         reach = _REACH + np.sqrt(np.maximum.reduceat(variance, contracts.flows[events[:-1]]))
-        nodes, last = _NODES[self._states - 1] * self._refine, time[events[1:] - 1]
+        nodes, reach = _NODES[self._states - 1] * self._refine, np.repeat(reach, np.diff(events))
         loading = np.pad(np.einsum("ij,if->jf", self._from, g), ((0, 2 - len(g)), (0, 0)))
         before = np.roll(time, 1)
         before[events[:-1]] = 0.0
         grid = Contracts(
-            events, np.full(len(last), optional), self._deviations(last) * (reach / nodes)[:, None],
-            contracts.flows, contracts.value * np.exp(-0.5 * variance), loading,
-            *self._stages(before, time, np.repeat(last, np.diff(events))),
-        )  # fmt: skip
+            events,
+            np.full(len(events) - 1, optional),
+            self._deviations(time) * (reach / nodes)[:, None],
+            contracts.flows,
+            contracts.value * np.exp(-0.5 * variance),
+            loading,
+            *self._stages(before, time),
+        )
         return solve(grid, 2 * nodes + 7, 2 * nodes + 7 if self._states > 1 else 1)
 
     def _coordinates(self, axes: Floats, forwards: tuple[float, float]) -> Floats:
@@ -210,11 +214,11 @@ class _Grid:
         largest = np.transpose([np.sqrt(bilinear(axis, y, axis).max(axis=1)) for axis in self._to])
         return np.asarray(np.maximum(np.pad(largest, ((0, 0), (0, 2 - self._states))), 1e-12))
 
-    def _stages(self, start: Floats, end: Floats, horizon: Floats) -> tuple[Ints, Floats]:
+    def _stages(self, start: Floats, end: Floats) -> tuple[Ints, Floats]:
         """A step diffuses at its middle, so n steps are n + 1 carries with diffusions between."""
         a_year = np.maximum(
             max(_STEPS_A_YEAR, _STEPS_A_DECAY * self._rate),
-            _FEWEST_STEPS / np.maximum(horizon, 1e-9),
+            _FEWEST_STEPS / np.maximum(end, 1e-9),
         )
         counts = self._refine * np.maximum(np.ceil((end - start) * a_year - 1e-9), 1).astype(
             np.int64

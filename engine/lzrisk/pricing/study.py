@@ -1,6 +1,7 @@
 """A priced book and the groups that it is summed by: where risk, scenarios and sweeps start."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -28,7 +29,11 @@ from lzrisk.tables.sums import group_rows
 
 BY_TRADE = ("trade_id",)
 _CELLS = 400_000  # numbers in one valuation's tables, so that they stay in the cache
-_RESERVED = ("measure", "factor", "bucket", "time", "value", "scenario", "pnl", "pv", "error")
+_RESERVED = re.compile(
+    "measure|factor|bucket|time|date|error|scenarios?|scope|confidence|var|expected_shortfall"
+    "|contribution|(value|pnl|pv)(_base)?|(start|end)_pv|carry|paid|curves|model|fx|new|ended"
+    "|remainder|(discounted_)?e[pn]e|stderr|quantile_.*|trades|failed"
+)
 
 # Some points' models, with a row for each point, and their shifts to each curve's zero rates.
 Points = Callable[[slice], tuple[Models, Mapping[str, Floats]]]
@@ -165,7 +170,7 @@ def group_name(columns: Columns, text: str) -> str:
     if not matches:
         advice = suggestion(text, known)
         raise InputError(f"{columns.sheet.source}: has no column {text!r} to sum by; {advice}")
-    if matches[0].casefold() in _RESERVED:
+    if _RESERVED.fullmatch(matches[0]):
         raise InputError(f"cannot sum by {matches[0]!r}, since a result has that name; rename it")
     return matches[0]
 

@@ -13,7 +13,7 @@ from lzrisk.market.market import Market
 class Changes(NamedTuple):
     label: str
     totals: pa.Table  # by currency: previous, kept, new, gone, current
-    movers: pa.Table
+    movers: pa.Table | None  # None if row numbers stand for ids, since those match nothing
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Overview:
     changes: Changes | None
     confidences: Sequence[float]
     fit_error: float | None
+    sample: Sequence[str]  # the scenarios behind value at risk; none if all are stresses
     risk: pa.Table | None = None  # by currency
     scenarios: pa.Table | None = None  # by group
     exposure: pa.Table | None = None
@@ -37,6 +38,8 @@ class Overview:
     @property
     def gaps(self) -> int:
         """Sums that could not be made, and trades that priced but have no exposure."""
-        tables = ((self.risk, "value"), (self.scenarios, "pnl"), (self.exposure, "epe"))
-        lacking = sum(table[name].null_count for table, name in tables if table is not None)
-        return lacking - (self.counts["error"] if self.exposure is not None else 0)
+        tables = ((self.risk, "value"), (self.scenarios, "pnl"))
+        lacking: int = sum(table[name].null_count for table, name in tables if table is not None)
+        if self.exposure is not None:
+            lacking += len(self.exposure["error"].drop_null()) - self.counts["error"]
+        return lacking

@@ -55,17 +55,14 @@ def report_page(run: Overview) -> str:
     if run.market.curves:
         context["curves"] = _picture(curve_figure(run.market))
     if run.changes is not None:
-        context |= {
-            "changes": _grid(run.changes.totals, base),
-            "movers": _grid(
-                run.changes.movers.select(["trade_id", "currency", "previous", "pv", "change"]),
-                base,
-            ),
-        }
+        context["changes"] = _grid(run.changes.totals, base)
+    if run.changes is not None and run.changes.movers is not None:
+        shown = ["trade_id", "currency", "previous", "pv", "change"]
+        context["movers"] = _grid(run.changes.movers.select(shown), base)
     if run.risk is not None:
         context |= _risk(run.risk, base)
     if run.scenarios is not None and len(run.scenarios):
-        context |= _scenarios(run.scenarios, base, run.confidences)
+        context |= _scenarios(run.scenarios, base, run.confidences, run.sample)
     if run.exposure is not None:
         context |= _exposure(run.exposure)
     templates = jinja2.Environment(
@@ -86,8 +83,11 @@ def _risk(risk: pa.Table, base: str | None) -> dict[str, Any]:
     return shown | {"sensitivities": _grid(sums.sort_by("currency"), base, 2 * _MOST_ROWS)}
 
 
-def _scenarios(pnl: pa.Table, base: str | None, confidences: Sequence[float]) -> dict[str, Any]:
-    summary, worst = tails.summary(pnl, base, confidences), tails.worst(pnl, base, _WORST)
+def _scenarios(
+    pnl: pa.Table, base: str | None, confidences: Sequence[float], sample: Sequence[str]
+) -> dict[str, Any]:
+    likely, worst = tails.sampled(pnl, sample), tails.worst(pnl, base, _WORST)
+    summary = tails.summary(likely, base, confidences)
     whole = summary.filter(pc.field("scope") == "total")
     if len(whole) < len(summary):
         worst = tails.with_contributors(worst, pnl, base, 1)
@@ -96,7 +96,7 @@ def _scenarios(pnl: pa.Table, base: str | None, confidences: Sequence[float]) ->
     )
     shown = pa.concat_tables([whole, highest.sort_by([("var", "descending")])])
     return {
-        "pnl": _picture(pnl_figure(tails.totals(pnl, base), whole)),
+        "pnl": _picture(pnl_figure(tails.totals(likely, base), whole)),
         "tails": _grid(shown.drop_columns("scenarios"), base),
         "worst": _grid(worst, base),
         "rule": tails.RULE,
@@ -120,7 +120,11 @@ def _exposure(table: pa.Table) -> dict[str, Any]:
         for n in peaks.column_names
     ]
     ranked = peaks.rename_columns(names).sort_by([("epe_max", "descending")])
-    return {"profiles": _picture(exposure_figure(table)), "peaks": _grid(ranked, None)}
+    return {
+        "profiles": _picture(exposure_figure(table)),
+        "peaks": _grid(ranked, None),
+        "left_out": [text[:_LONGEST_TEXT] for text in table["error"].drop_null()[:3].to_pylist()],
+    }
 
 
 def _largest_first(table: pa.Table) -> pa.Table:

@@ -8,20 +8,22 @@ import numpy as np
 
 from lzkernels.arrays import Codes, Floats
 from lzrisk.bootstrap.history import History, read_history
-from lzrisk.days import INSTANT
+from lzrisk.days import INSTANT, date_of
 from lzrisk.errors import InputError, warn
 from lzrisk.market.curve_tables import CURVES
+from lzrisk.market.market import Market
 from lzrisk.risk.shocks import ShockBuilder
 from lzrisk.tables.files import load_sheet
 from lzrisk.tables.sheet import ReadOptions
 
 _COUPON = 0.5  # years between a par bond's coupons
 _NEWTON_STEPS = 8
+_LONG_GAP = 10  # times the usual one
 
 
 def add_history(
     builder: ShockBuilder, tables: Any, options: ReadOptions, horizon: int, window: int | None
-) -> None:
+) -> list[str]:
     """One table for all curves, or a mapping from curves or currencies to tables.
 
     A scenario is named after its last day, and uses the tenors quoted on both its days.
@@ -32,8 +34,12 @@ def add_history(
         for factor, table in (tables if several else {"": tables}).items()
     }
     source = ", ".join(history.source for history in histories.values())
-    if horizon < 1 or (window is not None and window < 1):
-        raise InputError("horizon and window count rows of the history, so must be at least 1")
+    if not all(
+        hasattr(n, "__index__") and n >= 1 for n in (horizon, 1 if window is None else window)
+    ):
+        raise InputError(
+            "horizon and window count rows of the history, so are whole numbers from 1 up"
+        )
     days = functools.reduce(np.intersect1d, (history.days for history in histories.values()))
     if len(days) <= horizon:
         raise InputError(f"{source}: has {len(days)} day(s), too few for a horizon of {horizon}")
@@ -42,6 +48,8 @@ def add_history(
     days = days[-window - horizon :] if window else days
     if not several and len({builder.market.currency_of(name) for name in builder.curves}) > 1:
         warn(f"{source}: moves the curves of every currency alike; to choose, give USD=FILE")
+    _warn_of_dates(source, days, builder.market)
+    moved: set[str] = set()
     names = days[horizon:].astype("datetime64[D]").astype(str).tolist()
     rows = builder.scenarios(names)
     for factor, history in histories.items():
@@ -49,6 +57,11 @@ def add_history(
             curves = builder.some_curves(factor)
         except ValueError as error:
             raise InputError(f"the history's name {factor!r} {error}") from None
+        if twice := moved & curves.keys():
+            raise InputError(
+                f"{history.source}: {min(twice)} already has a history; give each curve one"
+            )
+        moved |= curves.keys()
         pillars = [curve.times for curve in curves.values()]
         changes = _changes(history, days[:-horizon], days[horizon:], np.concatenate(pillars))
         if (lacking := np.isnan(changes).any(axis=1)).any():
@@ -57,6 +70,17 @@ def add_history(
         ends = np.cumsum([len(times) for times in pillars])[:-1]
         for name, shifts in zip(curves, np.split(changes, ends, axis=1), strict=True):
             builder.shift_curve(rows, name, shifts)
+    if still := sorted(builder.curves.keys() - moved):
+        warn(f"no history moves {', '.join(still)}, so value at risk leaves that out")
+    return list(names)
+
+
+def _warn_of_dates(source: str, days: Codes, market: Market) -> None:
+    gaps = np.diff(days)
+    if gaps.max() > _LONG_GAP * np.median(gaps):
+        warn(f"{source}: has a gap of {gaps.max()} days after {date_of(days[gaps.argmax()])}")
+    if market.asof is not None and days[-1] > market.today:
+        warn(f"{source}: runs to {date_of(days[-1])}, beyond the valuation date {market.asof}")
 
 
 def _changes(history: History, first: Codes, last: Codes, pillars: Floats) -> Floats:

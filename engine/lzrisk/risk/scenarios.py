@@ -39,11 +39,13 @@ class Sources:
         given = self.stresses or self.shifts is not None or self.history is not None
         for text in dict.fromkeys(self.stresses if given else standard_stresses(builder)):
             add_stress(builder, text)
+        sample, count = list[str](), len(builder.names)
         if self.shifts is not None:
             add_table(builder, self.shifts, options)
+            sample = builder.names[count:]
         if self.history is not None:
-            add_history(builder, self.history, options, self.horizon, self.window)
-        return builder.build()
+            sample = add_history(builder, self.history, options, self.horizon, self.window)
+        return builder.build(sample)
 
 
 class _Batch(NamedTuple):
@@ -78,7 +80,11 @@ class ScenarioRun:
         return pa.concat_tables(self._kept)
 
     def summary(self, confidences: Sequence[float]) -> pa.Table:
-        return tails.summary(self.sums, self._study.market.base_currency, confidences)
+        return tails.summary(
+            tails.sampled(self.sums, self._shocks.sample),
+            self._study.market.base_currency,
+            confidences,
+        )
 
     def worst(self, count: int) -> pa.Table:
         """With the groups that lose most in each; if there are no groups, the trades."""

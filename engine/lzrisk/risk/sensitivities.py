@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from lzkernels.arrays import Flags, Floats
 from lzrisk.days import DAYS_A_YEAR
-from lzrisk.errors import InputError, suggestion
+from lzrisk.errors import InputError, suggestion, warn
 from lzrisk.lazy import lazy
 from lzrisk.models.knobs import Responses, by_currency, model_for
 from lzrisk.portfolio.gradients import CurveSpace
@@ -25,6 +25,7 @@ from lzrisk.risk.deltas import BASIS_POINT, add_part_deltas
 from lzrisk.sharing import slices
 
 MEASURES = ("zero_delta", "par_delta", "gamma", "vega", "theta", "quote_vega")
+_NEEDS = {"par_delta": "a curve built from quotes", "quote_vega": "a calibration"}
 _ROWS = 1_000_000  # in one piece of the table
 
 
@@ -51,6 +52,9 @@ def risk_tables(
     check_measures(measures)
     source = _Measures(study, responses)
     blocks = [(m, block) for m in MEASURES if m in measures for block in getattr(source, m)()]
+    for measure in measures if len(measures) < len(MEASURES) else ():
+        if measure in _NEEDS and measure not in dict(blocks):
+            warn(f"there is no {measure}, which needs {_NEEDS[measure]}")
     labels = pa.table({
         "measure": _texts([m for m, block in blocks for _ in block.buckets]),
         "factor": _texts([block.factor for _, block in blocks for _ in block.buckets]),

@@ -1,7 +1,7 @@
 """Scenarios as arrays: shifts to zero rates, values of parameters, and moves of exchange rates."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Shocks:
     curves: Mapping[str, Floats]  # shifts to the pillars' zero rates
     knobs: Mapping[Knob, Floats]  # the values themselves
     fx: Mapping[str | None, Floats]  # factors on each currency's rate to the base
+    sample: Sequence[str] = ()  # those of a history or a table, which value at risk is taken over
 
     def __getitem__(self, rows: Ints) -> "Shocks":
         return Shocks(
@@ -53,6 +54,10 @@ class ShockBuilder:
         if len(self._rows) > MAX_SCENARIOS:
             raise InputError(f"there are more scenarios than the limit of {MAX_SCENARIOS:,}")
         return np.array(rows, np.int64)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._rows)
 
     def curves_named(self, factor: str) -> dict[str, Curve]:
         """Every curve, one by its name or index, or a currency's. Empty if it names none."""
@@ -125,7 +130,7 @@ class ShockBuilder:
                 move = size * self._value(knob) if relative else size
                 self._moves.setdefault(knob, []).append((rows, np.asarray(move)))
 
-    def build(self) -> Shocks:
+    def build(self, sample: Sequence[str]) -> Shocks:
         names, count = list(self._rows), len(self._rows)
         curves: dict[str, Floats] = {}
         knobs: dict[Knob, Floats] = {}
@@ -143,7 +148,7 @@ class ShockBuilder:
         for name, cause in zip(names, faults(self.models, knobs) if knobs else (), strict=False):
             if cause:
                 raise InputError(f"in the scenario {name!r}, {cause}")
-        return Shocks(names, curves, knobs, fx)
+        return Shocks(names, curves, knobs, fx, sample)
 
     def _value(self, knob: Knob) -> float:
         return by_currency(self.models)[knob.currency].knobs()[knob.name]

@@ -60,6 +60,12 @@ def _add_move(
 ) -> None:  # fmt: skip
     size, factor = float(number) / {None: 1.0, "%": 100.0}.get(unit, 1e4), factor.strip()
     on_curves = factor in ("twist", "pillars") or bool(builder.curves_named(factor))
+    if pillar is not None and not builder.curves_named(factor):
+        raise ValueError("has a pillar on something that is not a curve")
+    if scope and (named := builder.curves_named(factor)) and len(named) < len(builder.curves):
+        if not named.keys() <= builder.some_curves(scope).keys():
+            raise ValueError(f"names a curve that is not one of {scope.upper()}'s")
+        scope = None
     if on_curves and abs(size) >= 1.0:
         raise ValueError("moves rates by 100% or more; write 25bp or 0.25%")
     if factor == "pillars":

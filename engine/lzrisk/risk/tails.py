@@ -39,6 +39,11 @@ def tail(pnl: Floats, confidence: float) -> tuple[Floats, Floats]:
     return np.where(unknown, np.nan, losses[..., -1]), np.where(unknown, np.nan, shortfall)
 
 
+def sampled(pnl: pa.Table, sample: Sequence[str]) -> pa.Table:
+    """A stress has no probability, so it stays out of the tails unless there is nothing else."""
+    return pnl.filter(pc.field("scenario").isin(list(sample))) if sample else pnl
+
+
 def summary(pnl: pa.Table, base: str | None, confidences: Sequence[float]) -> pa.Table:
     """The whole book first, with null keys, and then each group."""
     check_confidences(confidences)

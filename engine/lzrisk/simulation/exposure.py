@@ -91,20 +91,20 @@ def exposure_table(
                     earlier[date].clear()
     owner, time = np.repeat(np.arange(sets), len(dates)), np.tile(dates, sets)
     columns = {name: positions.sets[name].take(owner) for name in positions.sets.column_names}
-    days = to_days(time, market.today)
+    days, empty = to_days(time, market.today), positions.counts[0, owner] == 0
     columns |= {
         "time": time,
         "date": pa.array(days, pa.date32(), mask=np.full(len(days), market.asof is None)),
     }
     columns |= {
-        name: numbers(np.transpose([row[name] for row in rows]).ravel()) for name in rows[0]
+        name: numbers(np.transpose([row[name] for row in rows]).ravel(), empty) for name in rows[0]
     }
     columns["currency"] = pa.repeat(pa.scalar(currency, pa.large_string()), len(owner))
     columns |= {
         n: c[owner].astype(np.int64)
         for n, c in zip(("trades", "failed"), positions.counts, strict=True)
     }
-    unknown = np.asarray(columns["epe"].is_null())
+    unknown = np.asarray(columns["epe"].is_null()) & ~empty
     tables = [pa.table(columns), positions.failures.slice(0, 0)]
     table = pa.concat_tables(tables, promote_options="default").drop_columns("error")
     table = table.append_column(
