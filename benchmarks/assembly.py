@@ -16,7 +16,7 @@ HOT = (
     flow_options._by_series,
     optionlets._strip_values,
     lz.bond_loadings,
-    lz.state_covariance,
+    lz.tabled_covariance,
     lz.bond_variance,
     hull_white.bond_loading,
     normals.fill_normals,

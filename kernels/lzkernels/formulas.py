@@ -5,10 +5,11 @@ where a price less its intrinsic value has none left.
 """
 
 from lzkernels.jit import inline
-from lzkernels.lanes import Lanes, maximum, minimum, select
-from lzkernels.special import log, mills_ratio, normal_density
+from lzkernels.lanes import Lanes, any_of, maximum, minimum, select, splat
+from lzkernels.special import log, mills_parts, mills_ratio, normal_density
 
 _FAR = 40.0  # deviations beyond which the normal density underflows
+_CLOSE, _ATANH = 0.04, tuple(2.0 / k for k in range(11, 0, -2))  # exact to rounding below _CLOSE
 
 
 @inline
@@ -21,7 +22,15 @@ def black(forward: Lanes, strike: Lanes, deviation: Lanes) -> tuple[Lanes, Lanes
 @inline
 def black_distance(forward: Lanes, strike: Lanes, deviation: Lanes) -> Lanes:
     """The nearer to zero of Black's two d's, as seen from the out-of-the-money side."""
-    return abs(log(forward / strike)) / deviation - 0.5 * deviation
+    # A period's growth and its strike are both near 1, where the logarithm is a short series.
+    scaled = abs(forward - strike) / ((forward + strike) * deviation)
+    u, series = scaled * deviation, splat(0.0)
+    for coefficient in _ATANH:
+        series = series * (u * u) + coefficient
+    distance, close = scaled * series, (u >= 0.0) & (u < _CLOSE)
+    if any_of(~close):
+        distance = select(close, distance, abs(log(forward / strike)) / deviation)
+    return distance - 0.5 * deviation
 
 
 @inline
@@ -29,8 +38,10 @@ def black_at(low: Lanes, near: Lanes, deviation: Lanes) -> tuple[Lanes, Lanes]:
     """`low` is the lower of the forward and the strike."""
     # low φ(near) = high φ(near + deviation), so one exp serves both terms.
     slope = low * normal_density(near)
-    first = slope * mills_ratio(abs(near))
-    value = select(near < 0.0, low - first, first) - slope * mills_ratio(near + deviation)
+    (top, bottom), (far_top, far_bottom) = mills_parts(abs(near)), mills_parts(near + deviation)
+    top = select(near < 0.0, -top, top)
+    gap = (top * far_bottom - far_top * bottom) / (bottom * far_bottom)
+    value = select(near < 0.0, low, 0.0) + slope * gap
     certain = (deviation == 0.0) | (low <= 0.0)
     return select(certain, 0.0, maximum(value, 0.0)), select(certain, 0.0, slope)
 

@@ -67,6 +67,9 @@ class _Emitter:
     def nearest_integer(self) -> Any:
         return self.intrinsic("rint")
 
+    def floor(self) -> Any:
+        return self.intrinsic("floor")
+
     def power_of_two(self) -> Any:
         # Adding 2**52 leaves a whole number in the low bits of the mantissa.
         shift = _all(_DOUBLES, 2.0**_MANTISSA_BITS + _EXPONENT_BIAS)

@@ -50,6 +50,11 @@ def nearest_integer(x: Lanes) -> Lanes:
 
 
 @compiled
+def floor(x: Lanes) -> Lanes:
+    return np.floor(x)
+
+
+@compiled
 def power_of_two(exponent: Lanes) -> Lanes:
     """2**exponent for whole exponents; -1023 gives 0 and 1024 gives infinity."""
     return np.where(exponent == -1023, 0.0, np.exp2(exponent))

@@ -9,6 +9,8 @@ Each kernel takes (lo, hi, parameters, times, results); see `threads.elementwise
 
 import math
 
+import numpy as np
+
 from lzkernels.arrays import Floats
 from lzkernels.jit import inline, kernel
 from lzkernels.lanes import (
@@ -16,6 +18,8 @@ from lzkernels.lanes import (
     Lanes,
     any_of,
     binary_exponent,
+    floor,
+    load,
     load_broadcast,
     maximum,
     minimum,
@@ -28,6 +32,7 @@ from lzkernels.lanes import (
 from lzkernels.special import exp, expm1_over_x, sin_cos
 
 _TERMS = 15  # enough once the step times the fastest rate is under 1/4
+_SHORT_TERMS = 12  # and once it is under 1/8
 _INVERSE_FACTORIAL = tuple(1.0 / math.factorial(n) for n in range(_TERMS + 6))
 
 
@@ -144,6 +149,58 @@ def state_covariance(
         store(y11, at, noise * rr)
         store(y21, at, noise * rv)
         store(y22, at, noise * vv)
+
+
+@kernel
+def tabled_covariance(
+    lo: int, hi: int, m: Floats, gamma: Floats, kappa: Floats, sigma: Floats, tau: Floats,
+    y11: Floats, y21: Floats, y22: Floats,
+) -> None:  # fmt: skip
+    """The same for a single model, at a third of the cost: a table, and one short step from it."""
+    p, q, noise = gamma[0] / m[0], kappa[0] / m[0], (sigma[0] / m[0]) ** 2
+    step = 2.0 ** -math.ceil(math.log2(max(8.0 * p, 8.0 * math.sqrt(q), 1.0)))
+    longest = 0.0
+    for k in range(lo, hi):
+        longest = max(longest, tau[0 if len(tau) == 1 else k])
+    table, knots = np.empty((3, int(longest / step) + 1)), np.arange(float(LANES))
+    for at in range(0, table.shape[1], LANES):
+        rr, rv, vv = _state_covariance(splat(p), splat(q), (at + load(knots, 0)) * step)
+        store(table[0], at, rr)
+        store(table[1], at, rv)
+        store(table[2], at, vv)
+    c = _coefficients(p * step, q * step * step)
+    for k in range(lo, hi):
+        knot = np.uint32(max(tau[0 if len(tau) == 1 else k] / step, 0.0))
+        y11[np.uint64(k)], y21[np.uint64(k)] = table[0, knot], table[1, knot]
+        y22[np.uint64(k)] = table[2, knot]
+    for at in range(lo, hi, LANES):
+        x = maximum(load_broadcast(tau, at), 0.0) * (1.0 / step)
+        x = x - floor(x)
+        h, b, hh = splat(0.0), splat(0.0), splat(0.0)
+        for n in range(_SHORT_TERMS - 1, -1, -1):
+            h, b, hh = h * x + c[0, n], b * x + c[1, n], hh * x + c[2, n]
+        u = x * step
+        h, g, hh = h * u, 1.0 - q * b * u * u, hh * u * u * u
+        back, fade = -q * h, g - p * h  # the transition's second row; its first is (g, h)
+        rr, rv, vv = load(y11, at), load(y21, at), load(y22, at)
+        top, side = g * rr + h * rv, g * rv + h * vv
+        fresh = h * (g - 0.5 * p * h) + q * hh
+        store(y11, at, noise * (hh + g * top + h * side))
+        store(y21, at, noise * (0.5 * h * h + back * top + fade * side))
+        store(y22, at, noise * (fresh + back * (back * rr + 2.0 * fade * rv) + fade * fade * vv))
+
+
+@kernel
+def _coefficients(p: float, q: float) -> Floats:
+    """Of h/t, B₂/t² and ∫h²/t³ in powers of t, by the recurrences of `_series`."""
+    c = np.empty((3, _SHORT_TERMS))
+    h0, h1, u0, u1, u2 = 0.0, 1.0, 0.0, 0.0, 2.0
+    for n in range(_SHORT_TERMS):
+        c[0, n], c[1, n] = h1 * _INVERSE_FACTORIAL[n + 1], h1 * _INVERSE_FACTORIAL[n + 2]
+        c[2, n] = u2 * _INVERSE_FACTORIAL[n + 3]
+        h0, h1 = h1, -q * h0 - p * h1
+        u0, u1, u2 = u1, u2, -4.0 * p * q * u0 - (2.0 * p * p + 4.0 * q) * u1 - 3.0 * p * u2
+    return c
 
 
 @kernel

@@ -101,8 +101,15 @@ def normal_density(x: Lanes) -> Lanes:
 @inline
 def mills_ratio(x: Lanes) -> Lanes:
     """Φ(−x)/φ(x) for x ≥ 0. It is held constant beyond 40, where φ has underflowed."""
+    top, bottom = mills_parts(x)
+    return top / bottom
+
+
+@inline
+def mills_parts(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Its numerator and denominator, so that two ratios can share a division."""
     x = minimum(x, 40.0)
-    return _polynomial(_MILLS_TOP, x) / _polynomial(_MILLS_BOTTOM, x)
+    return _polynomial(_MILLS_TOP, x), _polynomial(_MILLS_BOTTOM, x)
 
 
 @inline

@@ -10,6 +10,7 @@ import QuantLib as ql
 from scipy import integrate, linalg, stats
 
 import lzrisk
+from lzrisk.models.triangles import bilinear
 from tests.support import quadrature, quantlib
 from tests.support.books import FAMILY, G2, THREE_STATES, flat, priced, pv, reference_market, table
 
@@ -151,6 +152,18 @@ def test_degenerate_cases(model, same):
     )
     np.testing.assert_allclose(ours[:3], theirs[:3], rtol=0, atol=1e-12)
     np.testing.assert_allclose(ours[3:], theirs[3:], rtol=0, atol=5e-6)
+
+
+@pytest.mark.parametrize(
+    "parameters", [(1, 0.5, 0.5), (0.04, 1, 1e-9), (1, 0, 0), (1, 0, 4), (50, 0.1, 1e-3)]
+)
+def test_a_single_lz_model_agrees_with_a_grid_of_one(parameters):
+    """They take different kernels."""
+    times = np.geomspace(1e-9, 150, 500)
+    grid = lzrisk.LZ(*parameters, [0.02]).bond_variance(times, 3.0)
+    model = lzrisk.LZ(*parameters, 0.02)
+    g = model.bond_loadings(np.array(3.0))
+    np.testing.assert_allclose(bilinear(g, model.state_covariance(times), g), grid, rtol=1e-12)
 
 
 def test_g2_swaptions_match_quantlib():

@@ -11,11 +11,13 @@ from lzkernels import lz
 from lzkernels.arrays import Floats
 from lzkernels.threads import elementwise
 from lzrisk.errors import InputError
+from lzrisk.lazy import lazy
 from lzrisk.models.base import NON_NEGATIVE, POSITIVE, RATE, Rule, checked, times
 from lzrisk.models.gaussian import TODAY, GaussianModel
 
 _ROUNDING = 4.0 * np.finfo(np.float64).eps
 _SINGULAR = 1e-9  # the sine of the angle between two forwards' loadings
+_TABLED_RATE, _TABLED_YEARS = 32.0, 200.0
 _ENOUGH_INERTIA = Rule(1e-100, np.inf, "is below 1e-100; for that limit use Hull-White")
 
 
@@ -134,7 +136,16 @@ class LZ(GaussianModel):
         return np.array([[g, h], [-h * self.kappa / self.m, g - h * self.gamma / self.m]])
 
     def _state_covariance(self, start: Floats, end: Floats) -> Floats:
-        return elementwise(lz.state_covariance, 3, *self._dynamics(), end - start)
+        tau = end if start is TODAY else end - start
+        tabled = self._tabled and tau.max(initial=0.0) <= _TABLED_YEARS
+        kernel = lz.tabled_covariance if tabled else lz.state_covariance
+        return elementwise(kernel, 3, *self._dynamics(), tau)
+
+    @lazy
+    def _tabled(self) -> bool:
+        """Whether this is a single model, and slow enough for its table to be short."""
+        m, gamma, kappa, _ = map(np.asarray, self._dynamics())
+        return not self.shape and bool(max(gamma / m, np.sqrt(kappa / m)) <= _TABLED_RATE)
 
     def _integral_variance(self, start: Floats, end: Floats) -> Floats:
         (variance,) = elementwise(lz.integral_variance, 1, *self._dynamics(), end - start)
