@@ -28,13 +28,25 @@ def log_linear(times: Floats, logs: Values) -> tuple[Values, Values]:
 
 
 def natural_cubic(times: Floats, logs: Values) -> tuple[Values, Values]:
-    from scipy.interpolate import CubicSpline
+    """By its tridiagonal system: importing `scipy.interpolate` takes longer than a small run."""
+    from scipy.linalg import solve_banded
 
-    spline = CubicSpline(times, logs, axis=-1, bc_type="natural")
-    pieces = np.moveaxis(spline.c[::-1], (0, 1), (-1, -2))
-    last, zero = logs[..., -1], np.zeros_like(logs[..., -1])
-    tail = np.stack([last, spline(times[-1], 1), zero, zero], axis=-1)
-    return times + np.zeros_like(logs), np.concatenate([pieces, tail[..., None, :]], axis=-2)
+    width = np.diff(times)
+    slope, bends = np.diff(logs) / width, np.zeros_like(logs)  # second derivatives, over six
+    if len(width) > 1:
+        bands = np.array([width[:-1], 2.0 * (width[:-1] + width[1:]), width[1:]])
+        jumps = np.diff(slope).reshape(-1, len(width) - 1).T
+        inner = solve_banded((1, 1), bands.astype(logs.dtype), jumps, check_finite=False)
+        bends[..., 1:-1] = inner.T.reshape(*logs.shape[:-1], -1)
+    left, right, zero = bends[..., :-1], bends[..., 1:], np.zeros_like(logs[..., :1])
+    last = (slope + width * left)[..., -1:]
+    powers = [
+        logs,
+        np.concatenate([slope - width * (2.0 * left + right), last], axis=-1),
+        3.0 * bends,
+        np.concatenate([(right - left) / width, zero], axis=-1),
+    ]
+    return times + np.zeros_like(logs), np.stack(powers, axis=-1)
 
 
 def monotone_convex(times: Floats, logs: Values) -> tuple[Values, Values]:
