@@ -39,7 +39,7 @@ class Figure:
 
     def cells(self):
         # A target below one limits a cost, and reads better as one.
-        cost = (self.at_least or self.ratio) < 1.0
+        cost = (self.at_least or self.one_thread_ratio) < 1.0
 
         def times(ratio):
             return f"{1 / ratio:.2f} × its time" if cost else f"{ratio:,.{int(ratio < 20)}f} ×"

@@ -16,8 +16,10 @@ from tests.support.commands import ON_USD_EUR
 SECTION = "Simulation"
 
 
-@pytest.mark.guard
-def test_two_state_paths(race):
+@pytest.mark.parametrize(
+    "sampling", [pytest.param("antithetic", marks=pytest.mark.guard), "pseudo"]
+)
+def test_two_state_paths(race, sampling):
     market, times = flat(0.04), np.linspace(0.1, 10, 100)
     process = ql.G2Process(G2.a, G2.sigma, G2.b, G2.eta, G2.rho)
     uniform = ql.UniformRandomSequenceGenerator(2 * len(times), ql.UniformRandomGenerator(1))
@@ -25,8 +27,8 @@ def test_two_state_paths(race):
         process, [0, *times], ql.GaussianRandomSequenceGenerator(uniform)
     )
     race(
-        "A G2++ path of 100 steps, with its discount factors",
-        lambda: lzrisk.simulate(market, G2, times, paths=50_000, sampling="pseudo"),
+        f"A G2++ path of 100 steps with its discount factors, {sampling}",
+        lambda: lzrisk.simulate(market, G2, times, paths=50_000, sampling=sampling),
         "QuantLib's path generator", lambda: [generator.next() for _ in range(2_000)],
         count=50_000, baseline_count=2_000, at_least=20,
     )  # fmt: skip

@@ -40,33 +40,43 @@ class Payoffs(NamedTuple):
     value: Floats
 
 
+@inline
+def _add(factor: float, source: Floats, target: Floats) -> None:
+    if factor != 0.0:
+        for k in range(len(target)):
+            target[k] += factor * source[k]
+
+
+@inline
+def _fill(value: float, target: Floats) -> None:
+    for k in range(len(target)):
+        target[k] = value
+
+
 @kernel
 def advance(moves: Floats, noises: Floats, normals: Floats, states: Floats) -> None:
     """Fill states[1:] from states[0]. Step k applies moves[k], and adds noises[k] × normals."""
     size = states.shape[1]
     for k in range(len(moves)):
         for i in range(size):
-            for at in range(0, states.shape[2], LANES):
-                total = splat(0.0)
-                for j in range(size):
-                    total = total + moves[k, i, j] * load(states[k, j], at)
-                for j in range(i + 1):
-                    total = total + noises[k, i, j] * load(normals[k * size + j], at)
-                store(states[k + 1, i], at, total)
+            _fill(0.0, states[k + 1, i])
+            for j in range(size):
+                _add(moves[k, i, j], states[k, j], states[k + 1, i])
+                _add(noises[k, i, j], normals[k * size + j], states[k + 1, i])
 
 
 @kernel
 def observe(states: Floats, weights: Floats, first: int, out: Floats) -> None:
     """out[q, t, first:] = weights[q, t]·(state, 1). The first quantity is a logarithm."""
     count, size, paths = states.shape
-    for q in range(len(out)):
-        for t in range(count):
+    for t in range(count):
+        for q in range(len(out)):
             target = out[q, t, first : first + paths]
-            for at in range(0, paths, LANES):
-                total = splat(weights[q, t, size])
-                for j in range(size):
-                    total = total + weights[q, t, j] * load(states[t, j], at)
-                store(target, at, total if q else exp(total))
+            _fill(weights[q, t, size], target)
+            for j in range(size):
+                _add(weights[q, t, j], states[t, j], target)
+            for at in range(0, 0 if q else paths, LANES):
+                store(target, at, exp(load(target, at)))
 
 
 @inline
