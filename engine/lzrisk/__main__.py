@@ -1,3 +1,3 @@
-from lzrisk.cli import main
+from lzrisk.cli import start
 
-main()
+start()

@@ -1,5 +1,8 @@
 """The command line: parses arguments, calls the library, prints."""
 
+import atexit
+import gc
+import io
 import sys
 import warnings
 from typing import Annotated, Any
@@ -65,3 +68,14 @@ def main() -> None:
             sys.exit(f"error: {' '.join(str(error).split())}")
         except MemoryError:
             sys.exit("error: out of memory")
+
+
+def start() -> None:
+    """`main`, as a process of its own."""
+    # Collecting cycles among Numba's many objects, as it loads and at exit, is much of a short run.
+    gc.freeze()
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a scheduler's locale may have no Greek
+    main()
