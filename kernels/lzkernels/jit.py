@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, codegen
+from numba.core import caching, codegen, compiler
 from numba.core.runtime import rtsys
 from numba.misc.appdirs import user_cache_dir
 
@@ -22,9 +22,30 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wra
 _PACKAGE = Path(__file__).parent
 
 
+class _Library(codegen.JITCodeLibrary):
+    """Keeps each kernel's copies of its callees to itself.
+
+    Shared copies are fused differently, and which one ran would depend on what had been compiled
+    or loaded before: a first run and a later one would differ in the last bit.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if "lzkernels" in function.name and function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _Compiler(compiler.Compiler):
+    def __init__(self, typing_context: Any, target_context: Any, library: Any, *rest: Any) -> None:
+        library = _Library(target_context.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing_context, target_context, library, *rest)
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point on first use. It releases the GIL and is cached on disk."""
-    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher: Any = numba.njit(**_OPTIONS, pipeline_class=_Compiler)(function)
     if not numba.config.DISABLE_JIT and _cache_folder() is not None:
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)

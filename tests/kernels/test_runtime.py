@@ -105,3 +105,17 @@ def test_runs_with_nowhere_to_write(probe, tmp_path):
     assert [probe(), probe()] == [["1.0", "0"], ["1.0", "0"]]
     (tmp_path / "home").unlink()
     assert [probe(), probe()] == [["1.0", "0"], ["1.0", "1"]]
+
+
+def test_the_run_that_compiles_gives_the_same_bits_as_later_ones(tmp_path):
+    script = """
+from lzkernels import flow_options
+from tests.kernels.test_flow_options import random_options
+print(flow_options.option_values(*random_options(400, 5, (0.1, 0.003), 1)).tobytes().hex())
+"""
+    command, environment = (
+        [sys.executable, "-c", script],
+        os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+    )
+    first, second = (subprocess.check_output(command, env=environment, cwd=ROOT) for _ in range(2))
+    assert first == second
