@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import typer
 from rich import box
 from rich.console import Console
@@ -14,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from lzrisk.cli.options import SOME_FAILED
+from lzrisk.pricing.results import status_counts
 from lzrisk.tables import cells
 from lzrisk.tables.files import write_tables
 
@@ -102,9 +102,7 @@ def draw(figure: "Figure", path: Path) -> None:
 
 def finish(results: pa.Table) -> None:
     """Count the trades by status, show the first errors, and exit accordingly."""
-    counts = {
-        row["values"]: row["counts"] for row in pc.value_counts(results["status"]).to_pylist()
-    }
+    counts = status_counts(results)
     conclude(counts.get("ok", 0), counts.get("expired", 0), results["error"].drop_null())
 
 

@@ -28,6 +28,7 @@ from lzrisk.cli.options import (
 )
 from lzrisk.cli.progress import progress, tracked
 from lzrisk.errors import InputError
+from lzrisk.pricing.results import NO_FINITE_VALUE
 from lzrisk.tables.spellings import parse_years
 
 if TYPE_CHECKING:
@@ -157,4 +158,4 @@ def exposure(
     expired = pc.sum(pc.equal(study.results["status"], "expired"), min_count=0).as_py()
     display.conclude(int(positions.counts[0].sum()) - expired, expired, positions.failures["error"])
     if table["error"].null_count < len(table):
-        raise InputError("the exposure has no finite value; is the volatility absurd?")
+        raise InputError(f"the exposure {NO_FINITE_VALUE}")

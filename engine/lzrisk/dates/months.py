@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lzkernels.arrays import Codes
-from lzrisk.days import EPOCH, day_number
+from lzrisk.days import day_number
 
 FIRST_DATE, LAST_DATE = datetime.date(1972, 1, 1), datetime.date(2099, 12, 31)
 MONTH_END = 30  # as a day of the month counted from zero, it is clipped to any month's last day
@@ -24,10 +24,6 @@ _LAST_DAY = FIRST_DAY[1:] - 1
 def day_of_month(days: Codes) -> Codes:
     """Counted from zero."""
     return days - FIRST_DAY[MONTH_OF[days]]
-
-
-def year_of(days: Codes) -> Codes:
-    return MONTH_OF[days] // 12 + EPOCH.year
 
 
 def day_in(months: NDArray[Any], day: NDArray[Any] | int) -> Codes:

@@ -4,7 +4,6 @@ import dataclasses
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lzrisk.errors import InputError, collected_warnings
 from lzrisk.jobs.plans import Plan
@@ -12,7 +11,7 @@ from lzrisk.portfolio.reading import Book
 from lzrisk.pricing.cashflows import list_book
 from lzrisk.pricing.compiled import Compiled, price_book
 from lzrisk.pricing.inputs import read_trades
-from lzrisk.pricing.results import product_names
+from lzrisk.pricing.results import product_names, status_counts
 from lzrisk.pricing.study import Study, group_column, group_name
 from lzrisk.report.totals import totals
 from lzrisk.risk.scenarios import ScenarioRun
@@ -41,9 +40,7 @@ def work(plan: Plan, task: tuple[int, Sheet]) -> tuple[int, Shard]:
             results, tables = price_book(book, market, models, job.method), {}
         if job.cashflows:
             tables["cashflows"] = list_book(book, market, models, job.method)[0]
-    counts = {
-        row["values"]: row["counts"] for row in pc.value_counts(results["status"]).to_pylist()
-    }
+    counts = status_counts(results)
     tables |= {
         "results": results,
         "errors": _errors(book, results),

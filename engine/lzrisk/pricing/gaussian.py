@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lzkernels.arrays import Flags, Floats
-from lzkernels.flow_options import Options, Tables, option_values
+from lzkernels.flow_options import Options, Tables
 from lzkernels.interning import intern
 from lzkernels.optionlets import Underlyings, strip_values
 from lzkernels.periods import quadratic_forms
@@ -15,7 +15,7 @@ from lzrisk.portfolio.dynamics import Lags, Uncertainty
 from lzrisk.portfolio.primitives import FlowOptions
 from lzrisk.portfolio.schema import Rate
 from lzrisk.pricing.bermudans import grid_values
-from lzrisk.pricing.many_states import many_state_values
+from lzrisk.pricing.many_states import exact_option_values
 from lzrisk.pricing.methods import Label
 from lzrisk.pricing.valuation import Valuation
 from lzrisk.tables.problems import Problems
@@ -97,10 +97,7 @@ class GaussianValuation(Valuation[GaussianModel]):
 
     def price_options(self, sets: FlowOptions, exercised: Floats | None = None) -> Floats:
         """See `flow_options.option_values`."""
-        options, tables = self.option_tables(sets)
-        if len(tables.loadings) > 2:
-            return many_state_values(sets.flows, options, tables, exercised)
-        return option_values(sets.flows, options, tables, exercised)
+        return exact_option_values(sets.flows, *self.option_tables(sets), exercised)
 
     def option_tables(self, sets: FlowOptions) -> tuple[Options, Tables]:
         model = self.model

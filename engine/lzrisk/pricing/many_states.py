@@ -22,10 +22,12 @@ _BATCH = 100_000  # flows at a time
 _UNIT_COVARIANCE = np.array([1.0, 0.0, 1.0]).reshape(3, 1, 1)
 
 
-def many_state_values(
+def exact_option_values(
     flows: Flows, options: Options, tables: Tables, exercised: Floats | None = None
 ) -> Floats:
-    """As `flow_options.option_values`. NaN where even the finest two rules disagree."""
+    """`option_values` for any number of states. NaN where even the finest two rules disagree."""
+    if len(tables.loadings) <= 2:
+        return option_values(flows, options, tables, exercised)
     count, lower = len(options.expiry), cholesky(tables.covariance)
     out = np.empty((2, tables.points * count))
     step = 1 + _BATCH * count // (1 + len(flows.claim))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lzkernels.arrays import Codes, Flags, Floats, Ints
@@ -19,6 +20,7 @@ from lzrisk.tables.problems import Problems
 
 STATUSES = ("ok", "expired", "error")
 NOT_FINITE = "has no finite price; is the volatility absurd?"
+NO_FINITE_VALUE = "has no finite value; is the volatility absurd?"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -59,6 +61,10 @@ def result_table(
     if market.base_currency is not None:
         columns["pv_base"] = numbers(details.pv * rates_to_base(book, market, ~failed), failed)
     return with_other_columns(pa.table(columns), book.columns)
+
+
+def status_counts(results: pa.Table) -> dict[str, int]:
+    return {row["values"]: row["counts"] for row in pc.value_counts(results["status"]).to_pylist()}
 
 
 def rates_to_base(book: Book, market: Market, priced: Flags) -> Floats:

@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,10 +19,11 @@ from lzrisk.names import squeeze
 from lzrisk.portfolio.primitives import Part
 from lzrisk.portfolio.reading import Book
 from lzrisk.pricing import engines
-from lzrisk.pricing.compiled import Compiled, finite_pv
+from lzrisk.pricing.compiled import Compiled, finite_pv, valuation_of
 from lzrisk.pricing.inputs import shifted_curves
 from lzrisk.pricing.methods import Method
 from lzrisk.pricing.results import product_names
+from lzrisk.pricing.valuation import Valuation
 from lzrisk.sharing import slices
 from lzrisk.tables import cells
 from lzrisk.tables.columns import Columns
@@ -103,10 +105,16 @@ class Study:
             first = self.results["error"].drop_null()[0].as_py()
             warn(f"{failed:,} trade(s) failed and are left out of the sums; the first: {first}")
 
-    def total(self, values: Callable[[Part], Floats], width: int) -> Floats:
-        """(width, groups), from each part's (width, trades)."""
+    def total(self, values: Callable[[Valuation[Any]], Floats], width: int) -> Floats:
+        """(width, groups), from (width, trades) for each part's valuation."""
+
+        def of_part(part: Part, _: slice) -> Floats:
+            valuation = valuation_of(part, self.market, self.models, self.method)
+            assert valuation is not None  # or else none of its trades was priced
+            return values(valuation)
+
         out = self._blank(width)
-        self._fill(out, [(part, slice(None)) for part in self.parts], lambda part, _: values(part))
+        self._fill(out, [(part, slice(None)) for part in self.parts], of_part)
         return out
 
     def revalue(self, points: Points, which: slice) -> Floats:

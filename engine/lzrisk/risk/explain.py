@@ -9,9 +9,7 @@ import pyarrow.compute as pc
 from lzkernels.arrays import Floats, Ints
 from lzrisk.days import DAYS_A_YEAR, INSTANT
 from lzrisk.errors import InputError
-from lzrisk.portfolio.primitives import Part
 from lzrisk.pricing.cashflows import paid_by
-from lzrisk.pricing.compiled import valuation_of
 from lzrisk.pricing.results import numbers, words
 from lzrisk.pricing.study import BY_TRADE, Study
 from lzrisk.risk.ageing import aged_pv
@@ -88,12 +86,7 @@ def _pv(study: Study) -> Floats:
 
 
 def _aged(study: Study, years: float) -> Floats:
-    def aged(part: Part) -> Floats:
-        valuation = valuation_of(part, study.market, study.models, study.method)
-        assert valuation is not None  # or else none of its trades was priced
-        return aged_pv(valuation, years)
-
-    return np.asarray(study.total(aged, 1)[0])
+    return np.asarray(study.total(lambda valuation: aged_pv(valuation, years), 1)[0])
 
 
 def _pairs(before: Study, after: Study) -> tuple[Ints, Ints]:

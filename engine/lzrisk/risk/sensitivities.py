@@ -1,6 +1,6 @@
 """The risk report: one long table of deltas, gamma, vegas and theta."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +13,10 @@ from lzrisk.errors import InputError, suggestion, warn
 from lzrisk.lazy import lazy
 from lzrisk.models.knobs import Responses, by_currency, model_for
 from lzrisk.portfolio.gradients import CurveSpace
-from lzrisk.portfolio.primitives import Part
 from lzrisk.pricing import engines
-from lzrisk.pricing.compiled import finite_pv, valuation_of
+from lzrisk.pricing.compiled import finite_pv
 from lzrisk.pricing.inputs import curves_for, pillar_curves
-from lzrisk.pricing.results import numbers, words
+from lzrisk.pricing.results import NO_FINITE_VALUE, numbers, words
 from lzrisk.pricing.study import Study
 from lzrisk.pricing.valuation import Valuation
 from lzrisk.risk.ageing import aged_pv
@@ -82,9 +81,7 @@ def _table(study: Study, group: Any, labels: pa.Table, value: Floats) -> pa.Tabl
     columns |= {"value": numbers(value), "currency": keys["currency"]}
     if study.to_base is not None:
         columns["value_base"] = numbers(value * study.to_base[group])
-    error = words(
-        ["has no finite value; is the volatility absurd?"], np.where(np.isfinite(value), -1, 0)
-    )
+    error = words([NO_FINITE_VALUE], np.where(np.isfinite(value), -1, 0))
     columns["error"] = (
         pc.coalesce(study.results["error"].take(group), error) if study.by_trade else error
     )
@@ -129,7 +126,7 @@ class _Measures:
             )
             return np.array([(up - level) + (down - level)])
 
-        return [_single("parallel", None, self._total(curvature, 1))]
+        return [_single("parallel", None, self._study.total(curvature, 1))]
 
     def vega(self) -> list[_Block]:
         def applies(knob: str) -> Flags:
@@ -147,7 +144,7 @@ class _Measures:
         def decay(base: Valuation[Any]) -> Floats:
             return aged_pv(base, 1.0 / DAYS_A_YEAR) - finite_pv(base)
 
-        return [_single("time", "1D", self._total(decay, 1))]
+        return [_single("time", "1D", self._study.total(decay, 1))]
 
     def quote_vega(self) -> list[_Block]:
         blocks = []
@@ -161,16 +158,6 @@ class _Measures:
                 blocks.append(_Block(kind, names, fit.expiries[at], values[at], ours.astype(bool)))
         return blocks
 
-    def _total(self, values: Callable[[Valuation[Any]], Floats], width: int) -> Floats:
-        study = self._study
-
-        def of_part(part: Part) -> Floats:
-            valuation = valuation_of(part, study.market, study.models, study.method)
-            assert valuation is not None  # or else none of its trades was priced
-            return values(valuation)
-
-        return study.total(of_part, width)
-
     @lazy
     def _deltas(self) -> Floats:
         space = CurveSpace(self._curves)
@@ -180,7 +167,7 @@ class _Measures:
             add_part_deltas(base, self._study.market, space, np.arange(len(out)), out)
             return out.T
 
-        return self._total(deltas, space.pillars)
+        return self._study.total(deltas, space.pillars)
 
     @lazy
     def _vegas(self) -> dict[str, Floats]:
@@ -197,7 +184,7 @@ class _Measures:
                 out[names.index(knob)] = (weights[1:, None] * (pv[1:] - pv[0])).sum(axis=0)
             return out
 
-        return dict(zip(names, self._total(slopes, len(names)), strict=True))
+        return dict(zip(names, self._study.total(slopes, len(names)), strict=True))
 
 
 def _single(factor: str, bucket: str | None, values: Floats) -> _Block:

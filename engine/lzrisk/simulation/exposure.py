@@ -14,7 +14,7 @@ from lzrisk.market.market import Market
 from lzrisk.models.knobs import Models
 from lzrisk.pricing.inputs import curves_for
 from lzrisk.pricing.methods import Method
-from lzrisk.pricing.results import numbers, words
+from lzrisk.pricing.results import NO_FINITE_VALUE, numbers, words
 from lzrisk.simulation.curves import gaussian_model, rising_times
 from lzrisk.simulation.positions import Positions
 from lzrisk.simulation.revaluation import Walk
@@ -107,9 +107,7 @@ def exposure_table(
     unknown = np.asarray(columns["epe"].is_null()) & ~empty
     tables = [pa.table(columns), positions.failures.slice(0, 0)]
     table = pa.concat_tables(tables, promote_options="default").drop_columns("error")
-    table = table.append_column(
-        "error", words(["has no finite value; is the volatility absurd?"], unknown - 1)
-    )
+    table = table.append_column("error", words([NO_FINITE_VALUE], unknown - 1))
     return pa.concat_tables([table, positions.failures], promote_options="default")
 
 

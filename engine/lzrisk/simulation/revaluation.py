@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from lzkernels.arrays import Flags, Floats, Ints
-from lzkernels.flow_options import Options, Tables, option_values, pricing_order
+from lzkernels.flow_options import Options, Tables, pricing_order
 from lzkernels.flows import Flows, present_values
 from lzkernels.groups import sum_by
 from lzkernels.interning import intern
@@ -21,7 +21,7 @@ from lzrisk.days import INSTANT
 from lzrisk.lazy import lazy
 from lzrisk.models.gaussian import GaussianModel
 from lzrisk.pricing.draws import Draws
-from lzrisk.pricing.many_states import many_state_values
+from lzrisk.pricing.many_states import exact_option_values
 from lzrisk.pricing.methods import Method
 from lzrisk.pricing.paths import ClaimTerms, Steps
 from lzrisk.sharing import slices
@@ -181,12 +181,13 @@ class _Date:
         covariance = self._model.state_covariance(options.expiry[None, live], np.array(self._t))
         places = np.arange(len(waiting), dtype=np.int32)
         codes = Options(places, places[: len(live)], pricing_order(underlying.offsets))
-        price = many_state_values if self._model.states > 2 else option_values
         rows = np.append(taken, live)
 
         def value(states: Floats, block: slice) -> Floats:
             shares = table(states)
-            forward, time_value = price(underlying, codes, Tables(shares, loadings, covariance))
+            forward, time_value = exact_option_values(
+                underlying, codes, Tables(shares, loadings, covariance)
+            )
             entered = present_values(swaps, shares) * self._exercised[taken, block].T
             each = np.concatenate([entered, np.maximum(forward, 0.0) + time_value], axis=1)
             return sum_by(

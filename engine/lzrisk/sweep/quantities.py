@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from lzkernels.arrays import Floats
-from lzkernels.flow_options import Options, Tables, option_values, pricing_order
+from lzkernels.flow_options import Options, Tables, pricing_order
 from lzkernels.flows import Flows
 from lzkernels.special import NORMAL_PEAK
 from lzrisk.columnar import offsets_of, ranks_in_runs
@@ -17,7 +17,7 @@ from lzrisk.errors import InputError, suggestion
 from lzrisk.market.market import Market
 from lzrisk.models.gaussian import GaussianModel
 from lzrisk.models.knobs import Knob
-from lzrisk.pricing.many_states import many_state_values
+from lzrisk.pricing.many_states import exact_option_values
 from lzrisk.sweep.running import Sweep
 from lzrisk.tables.moments import MAX_YEARS
 
@@ -94,8 +94,7 @@ class QuantitySweep(Sweep):
         covariance = self._model.with_knobs(knobs).state_covariance(expiry[None])
         tables = Tables(discount[None], by_flow.bond_loadings(lag[None], expiry[point]), covariance)
         options = Options(places, places[: len(counts)], pricing_order(offsets))
-        price = many_state_values if len(tables.loadings) > 2 else option_values
-        time_value = price(Flows(offsets, places, amount), options, tables)[1, 0]
+        time_value = exact_option_values(Flows(offsets, places, amount), options, tables)[1, 0]
         return np.asarray(time_value / (annuity * NORMAL_PEAK * np.sqrt(expiry)))
 
     def _discounts(self, model: GaussianModel, times: Floats) -> Floats:
